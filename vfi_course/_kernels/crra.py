@@ -1,0 +1,46 @@
+"""The reward of a `Savings` model: compiled once, for every such model."""
+
+import functools
+import math
+from typing import Any
+
+from .jit import Pointer, helper, row_kernel
+from .logarithm import log
+
+
+@helper
+def power(c: float, eta: float) -> float:
+    """``c**-eta``. The C library's power is some ten times slower than a division."""
+    if eta == 1:
+        return 1 / c
+    if eta == 2:
+        return 1 / (c * c)
+    if eta == 3:
+        return 1 / (c * c * c)
+    if eta == 1.5:
+        return 1 / (c * math.sqrt(c))
+    return c**-eta
+
+
+def _row(p: Pointer, a: Pointer, z: Pointer, d: Pointer, x: Pointer, n: int, out: Pointer) -> None:
+    """A `ROW` function. `p` is (eta, price, weight, constant); `a` is (resources, limit)."""
+    eta, price, weight, constant, cash, limit = p[0], p[1], p[2], p[3], a[0], a[1]
+    if eta == 1:
+        for j in range(n):
+            c = cash - price * x[j]
+            out[j] = weight * log(c) + constant if (c > 0) & (x[j] >= limit) else -math.inf
+    elif eta == 2:
+        for j in range(n):
+            c = cash - price * x[j]
+            out[j] = constant - weight / c if (c > 0) & (x[j] >= limit) else -math.inf
+    else:
+        scale = weight / (1 - eta)
+        for j in range(n):
+            c = cash - price * x[j]
+            feasible = (c > 0) & (x[j] >= limit)
+            out[j] = scale * c * power(c, eta) + constant if feasible else -math.inf
+
+
+@functools.cache
+def row() -> Any:
+    return row_kernel(_row)

@@ -1,0 +1,1 @@
+"""One iteration, and the Bellman operators that it is applied to."""

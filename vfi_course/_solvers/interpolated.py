@@ -1,0 +1,99 @@
+"""The Bellman operator when next period's state may lie between grid points.
+
+Expectations come first, and one curve is fitted to them for each of today's shocks. The grid
+search brackets the best choice, and `refine` finds it.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._kernels import curves, refine, threads
+from .._kernels.problem import bad_reward, lay_out
+from .._lottery import lottery, transitions
+from .._model import Model, as_tuple
+from .._savings import Savings
+from .._validate import Array
+from .basis import Basis
+from .bellman import Operator, Step, Sweep
+from .grid import GridOperator
+from .options import Options
+
+DENSE = 120  # with no more states than this, a policy is evaluated by a dense linear solve
+
+
+def choice_bounds(model: Model, a: Array, z: Any) -> tuple[Array, Array]:
+    """The lowest and highest next state that both the limits and the grid allow."""
+    (axis,), (low, high) = as_tuple(model.grid), model._limits_at((a,) if isinstance(model.grid, tuple) else a, z)
+    return np.maximum(low, axis[0]), np.minimum(high, axis[-1])
+
+
+def no_choice(model: Model, s: int, a: float) -> ValueError:
+    return ValueError(
+        f"The state {model._describe(s, a)} has no feasible choice within the grid, and a value "
+        "of -inf cannot be interpolated. Move the grid's ends to where a choice is always "
+        "feasible, declare narrow limits with limits=, or use interpolation=None."
+    )
+
+
+class InterpolatedOperator(GridOperator):
+    discrete = False
+
+    def __init__(self, model: Model, options: Options) -> None:
+        super().__init__(model, options)
+        self.basis = basis = Basis(as_tuple(model.grid)[0], options)
+        if basis.kind == curves.CHEBYSHEV:
+            problem = lay_out(model, self.problem.row, basis.nodes)
+            self.problem = problem._replace(choices=basis.knots[:, None].copy())
+        self.low, self.high = choice_bounds(model, basis.nodes, model._z())
+        self._require_choice(self.low > self.high)
+
+    def _require_choice(self, hopeless: Array) -> None:
+        if hopeless.any():
+            s, i = np.argwhere(hopeless)[0]
+            raise no_choice(self.model, s, self.state(i))
+
+    def prepare(self) -> None:
+        """A table of rewards at grid points would save little."""
+
+    def state(self, i: int) -> Any:
+        return self.basis.nodes[i]
+
+    def sweep(self, value: Array, search: str) -> Sweep:
+        curve = self.basis.fit(self.discounted @ value)
+        new, reward, start, _ = self.maximise(curve[0], search)
+        policy, cell = np.empty(new.shape), np.empty(new.shape, np.intp)
+        q, automatic = self.problem, self.options.optimizer == "auto"
+        arguments = (q, self.basis.kind, *curve, self.low, self.high, start, new, reward, policy, cell)
+        scratch, work = 2 * len(q.choices) + 1, 100 * new.size * len(q.decisions)
+        if automatic and isinstance(self.model, Savings):
+            self.evaluations += threads.run(refine.first_order, arguments, scratch, work // 4)
+        else:
+            self.evaluations += threads.run(refine.golden_section, (*arguments, automatic), scratch, work)
+        if not reward.max() < math.inf:
+            s, i = np.argwhere(~(reward < math.inf))[0]
+            raise bad_reward(self.model, s, self.state(i), policy[s, i])
+        self._require_choice(reward == -math.inf)
+        return Sweep(new, reward, policy, cell)
+
+    def follow(self, sweep: Sweep) -> Step:
+        fit, evaluate = self.basis.fit, self.basis.evaluate
+        return lambda v: sweep.reward + evaluate(fit(self.discounted @ v), sweep.policy, sweep.detail)
+
+    def matrix(self, sweep: Sweep) -> Any:
+        if self.basis.kind != curves.LINEAR:
+            return None
+        return transitions(self.discounted, *lottery((self.basis.knots,), [sweep.policy[..., None]]))
+
+    def evaluate_policy(self, sweep: Sweep, slack: float, direct: bool) -> Array:
+        m, n = sweep.value.shape
+        if m * n > DENSE or self.basis.kind == curves.SHAPE:
+            return Operator.evaluate_policy(self, sweep, slack, direct)
+        weights = self.basis.interpolate(np.eye(n), sweep.policy.ravel()).T.reshape(m, n, 1, n)
+        system = np.eye(m * n) - (self.discounted[:, None, :, None] * weights).reshape(m * n, -1)
+        residual = self.follow(sweep)(sweep.value) - sweep.value
+        return sweep.value + np.linalg.solve(system, residual.ravel()).reshape(m, n)
+
+    def choices(self, sweep: Sweep) -> dict[str, Array]:
+        return {"policy": sweep.policy, **self.decide(sweep.policy[..., None].copy())}

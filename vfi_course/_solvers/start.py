@@ -1,0 +1,59 @@
+"""Where the iteration starts: a user's guess, or the solution on a coarser grid."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _validate as validate
+from .._model import Model, as_tuple, like
+from .._validate import Array
+
+SMALLEST = 200  # a grid of no more points than this is solved directly
+
+
+def coarser(model: Model) -> Model | None:
+    """The model on about one in eight of its grid points, or None if it is small already."""
+    axes = as_tuple(model.grid)
+    if model._mn[1] <= SMALLEST:
+        return None
+    factor = 8 ** (1 / len(axes))
+    counts = [min(len(axis), max(round(len(axis) / factor), 12)) for axis in axes]
+    if counts == list(model._sizes):
+        return None
+    kept = [axis[np.linspace(0, len(axis) - 1, n).round().astype(int)] for axis, n in zip(axes, counts)]
+    return model.replace(grid=like(model.grid, kept))
+
+
+def finite(value: Array) -> Array:
+    """Replace -inf: a guess must not condemn a state that has a feasible choice."""
+    known = np.isfinite(value)
+    return value if known.all() else np.where(known, value, value[known].min(initial=0.0))
+
+
+def transfer(value: Array, source: tuple[Array, ...], target: tuple[Array, ...]) -> Array:
+    """Interpolate an (m, n) array linearly from one product of grids to another."""
+    value = finite(value).reshape(len(value), *map(len, source))
+    for k, (old, new) in enumerate(zip(source, target), start=1):
+        value = np.apply_along_axis(lambda y, old=old, new=new: np.interp(new, old, y), k, value)
+    return np.ascontiguousarray(value.reshape(len(value), -1))
+
+
+def from_guess(guess: Any, model: Model, nodes: tuple[Array, ...]) -> tuple[Array, Array | None]:
+    """The value at `nodes`, and the policy if `guess` is a solution with one state."""
+    if hasattr(guess, "model"):
+        other = guess.model
+        if (other._mn[0], len(other._sizes), other.horizon) != (model._mn[0], len(nodes), None):
+            raise ValueError(
+                "A solution given as guess needs an infinite horizon, and as many shock values "
+                "and endogenous states as the model."
+            )
+        source = as_tuple(other.grid)
+        value, policy = (other._inward(x) for x in (guess.value, as_tuple(guess.policy)[0]))
+        return transfer(value, source, nodes), transfer(policy, source, nodes)
+    values = validate.array("guess", guess, finite=False)
+    if not (values < np.inf).all():
+        raise ValueError("guess contains NaN or +inf; use finite numbers.")
+    if values.ndim and values.squeeze().shape != np.empty(model._shape, bool).squeeze().shape:
+        raise ValueError(f"guess must be a number, a Solution or an array of shape {model._shape}, not {values.shape}.")
+    values = values.reshape(model._shape) if values.ndim else np.full(model._shape, values)
+    return transfer(model._inward(values), as_tuple(model.grid), nodes), None

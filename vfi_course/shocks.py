@@ -1,0 +1,251 @@
+"""Exogenous shocks, as finite Markov chains.
+
+``P[i, j]`` is always the probability of going from state ``i`` to state ``j``.
+"""
+
+import functools
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _validate as validate
+from ._validate import Array
+
+__all__ = ["Chain", "ar1", "estimate", "iid", "join"]
+
+
+def _transition_matrix(P: Any, m: int) -> Array:
+    P = validate.array("P", P.toarray() if hasattr(P, "toarray") else P)
+    P = P.reshape(1, 1) if P.size == 1 else P
+    if P.shape != (m, m):
+        raise ValueError(f"P must have shape ({m}, {m}) for {m} shock values, not {P.shape}.")
+    if (P < 0).any():
+        i, j = np.argwhere(P < 0)[0]
+        raise ValueError(f"P has a negative probability in row {i}: P[{i}, {j}] = {P[i, j]:g}.")
+    sums = P.sum(axis=1)
+    row = int(np.argmax(abs(sums - 1)))
+    gap, typed = abs(sums[row] - 1), 1e-3 + 1e-12
+    if gap > typed:
+        cure = "P[i, j] is the probability of going from i to j."
+        if abs(P.sum(axis=0) - 1).max() <= typed:
+            cure = "Its columns sum to 1, so it looks transposed: pass P.T."
+        raise ValueError(f"Each row of P must sum to 1, but row {row} sums to {sums[row]:g}. {cure}")
+    if gap > 1e-6:  # more than single precision explains
+        validate.warn(f"In P, row {row} sums to {sums[row]:.6f}; the rows were rescaled to sum to 1.")
+    return P if gap <= 2 * validate.EPS else validate.array("P", P / sums[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A Markov chain. It unpacks as ``values, P``.
+
+    Attributes
+    ----------
+    values : array of shape (m,), or (m, k) for k shocks at once
+    P : array of shape (m, m)
+        Rows that miss 1 by at most 0.001 are rescaled, with a warning.
+    process : (rho, sigma, scale) or None
+        Set by `ar1`: the chain stands for ``z = scale * exp(x)``, ``x' = rho x + sigma e'``.
+
+    Examples
+    --------
+    >>> vfi.shocks.Chain([0.1, 1.0], [[0.5, 0.5], [0.125, 0.875]]).stationary()
+    array([0.2, 0.8])
+    """
+
+    values: Array
+    P: Array
+    process: tuple[float, float, float] | None = None
+
+    def __post_init__(self) -> None:
+        values = validate.array("shock values", self.values)
+        is_row = values.shape[:1] == (1,) and np.size(self.P) > 1
+        if values.ndim != 2 or values.shape[1] == 1 or is_row:
+            values = validate.vector("shock values", values)
+        object.__setattr__(self, "values", values)
+        object.__setattr__(self, "P", _transition_matrix(self.P, len(values)))
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter((self.values, self.P))
+
+    def __getitem__(self, index: int) -> Array:
+        return (self.values, self.P)[index]
+
+    def stationary(self) -> Array:
+        """Return the stationary distribution, which must be unique."""
+        from scipy.linalg import null_space
+
+        basis = null_space(self.P.T - np.eye(len(self.P)), rcond=1e-13)
+        if basis.shape[1] > 1:
+            raise ValueError(
+                "The chain has no unique stationary distribution: some of its states never "
+                "lead to the others. Check P, or use more states or Rouwenhorst's method."
+            )
+        return abs(basis[:, 0]) / abs(basis[:, 0]).sum()
+
+    def moments(self) -> dict[str, dict[str, float]]:
+        """Compare the moments of ``log z`` under the chain and under the AR(1) it stands for.
+
+        Returns ``{"chain": {...}, "process": {...}}``, each with the unconditional ``"std"``,
+        the ``"autocorrelation"`` and the ``"innovation_std"``.
+        """
+        if self.process is None:
+            raise ValueError("moments() compares a chain with its process; build it with ar1.")
+        rho, sigma, _ = self.process
+        weights, x = self.stationary(), np.log(self.values)
+        x = x - weights @ x
+        variance, forecast = weights @ x**2, self.P @ x
+        chain = (
+            math.sqrt(variance),
+            float(weights @ (x * forecast) / variance) if variance else math.nan,
+            math.sqrt(weights @ (self.P * (x - forecast[:, None]) ** 2).sum(axis=1)),
+        )
+        names = ("std", "autocorrelation", "innovation_std")
+        process = (sigma / math.sqrt(1 - rho**2), rho, sigma)
+        return {"chain": dict(zip(names, chain)), "process": dict(zip(names, process))}
+
+
+def _as_chain(shock: Any) -> Chain:
+    if isinstance(shock, Chain):
+        return shock
+    if hasattr(shock, "state_values"):  # a quantecon.MarkovChain
+        values = shock.state_values
+        return Chain(np.arange(shock.n) if values is None else values, shock.P)
+    if not isinstance(shock, tuple | list) or len(shock) != 2:
+        raise ValueError("shock must be a pair (values, P) or a quantecon.MarkovChain.")
+    return Chain(*shock)
+
+
+def iid(values: Any, probabilities: Any = None) -> Chain:
+    """Return a shock drawn afresh each period, by default with equal probabilities.
+
+    Examples
+    --------
+    >>> vfi.shocks.iid([0.9, 1.1], [0.25, 0.75]).P
+    array([[0.25, 0.75],
+           [0.25, 0.75]])
+    """
+    m = len(np.atleast_1d(validate.array("values", values)))
+    row = np.ones(m) / m if probabilities is None else validate.vector("probabilities", probabilities)
+    if len(row) != m:
+        raise ValueError(f"There are {m} values but {len(row)} probabilities.")
+    return Chain(values, np.tile(row, (m, 1)))
+
+
+def ar1(
+    m: int,
+    *,
+    rho: float,
+    innovation_std: float,
+    method: str = "rouwenhorst",
+    half_width: float | None = None,
+    unit_mean: bool = False,
+) -> Chain:
+    """Approximate ``log z' = rho log z + innovation_std * e'``, with ``e'`` standard normal.
+
+    Parameters
+    ----------
+    m : int
+        Number of states. Their values are levels ``z``, not logs.
+    rho : float
+        Persistence, strictly between -1 and 1.
+    innovation_std : float
+        Standard deviation of the **innovation**. That of ``log z`` itself is larger:
+        ``innovation_std / sqrt(1 - rho**2)``.
+    method : {"rouwenhorst", "tauchen"}
+    half_width : float, default 3
+        Tauchen only. The states reach this many unconditional standard deviations
+        **to each side** of the mean.
+    unit_mean : bool
+        Scale the values so that their stationary mean is 1.
+
+    Examples
+    --------
+    >>> chain = vfi.shocks.ar1(7, rho=0.9, innovation_std=0.1)
+    >>> round(chain.moments()["chain"]["autocorrelation"], 9)
+    0.9
+    """
+    m = validate.integer("m", m)
+    rho = validate.number("rho", rho, -1, 1)
+    sigma = validate.number("innovation_std", innovation_std)
+    validate.option("method", method, ("rouwenhorst", "tauchen"))
+    if sigma < 0:
+        raise ValueError(f"innovation_std cannot be negative, but is {sigma:g}.")
+    if half_width is not None and method != "tauchen":
+        raise ValueError("half_width needs method='tauchen'; Rouwenhorst's method sets its own.")
+    width = 3.0 if half_width is None else validate.number("half_width", half_width, above=0)
+    logs, P = _standard_ar1(m, rho, method, width)
+    values = np.exp(sigma * logs)
+    scale = 1 / float(Chain(values, P).stationary() @ values) if unit_mean else 1.0
+    return Chain(scale * values, P, (rho, sigma, scale))
+
+
+@functools.lru_cache(maxsize=32)
+def _standard_ar1(m: int, rho: float, method: str, width: float) -> tuple[Array, Array]:
+    """States and transitions for innovations of standard deviation 1."""
+    if m == 1:
+        return np.zeros(1), np.ones((1, 1))
+    from quantecon import markov
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The API of rouwenhorst has changed")
+        if method == "tauchen":
+            chain = markov.tauchen(m, rho, 1.0, n_std=width)
+        else:
+            chain = markov.rouwenhorst(m, rho, 1.0)
+    return chain.state_values, chain.P
+
+
+def join(*chains: Any) -> Chain:
+    """Combine independent chains, so that ``z`` is a tuple. The last one varies fastest.
+
+    Examples
+    --------
+    >>> vfi.shocks.join(vfi.shocks.iid([1, 2]), vfi.shocks.iid([5, 6, 7])).values.shape
+    (6, 2)
+    """
+    if not chains:
+        raise ValueError("join needs at least one chain.")
+    parts = [_as_chain(chain) for chain in chains]
+    m = math.prod(len(part.P) for part in parts)
+    validate.require_memory(f"A chain of {m:,} states", 24 * m * m, "Join smaller chains.")
+    rows = np.indices([len(part.P) for part in parts]).reshape(len(parts), -1)
+    values = np.column_stack([part.values[row] for part, row in zip(parts, rows)])
+    return Chain(values, functools.reduce(np.kron, [part.P for part in parts]))
+
+
+def estimate(series: Any, bins: Any) -> Chain:
+    """Estimate a chain by counting transitions between the bins of a long series.
+
+    `bins` is a number of equally wide bins, or their edges; the outer bins also take what
+    lies beyond them. A state's value is the mean of the observations in its bin. A bin that
+    the series never leaves from has no estimate, so it is dropped, with a warning.
+
+    Examples
+    --------
+    >>> vfi.shocks.estimate([1, 1, 2, 2, 1], 2).P
+    array([[0.5, 0.5],
+           [0.5, 0.5]])
+    """
+    x = validate.vector("series", series)
+    if len(x) < 2:
+        raise ValueError("series needs at least two observations.")
+    if np.ndim(bins) == 0:
+        edges = np.linspace(x.min(), x.max(), validate.integer("bins", bins) + 1)
+    else:
+        edges = validate.axes("bins", np.asarray(bins))
+    state = np.searchsorted(edges[1:-1], x, side="right")
+    kept = np.unique(state[:-1])
+    if state[-1] not in kept:  # the series ends in a new bin: count it with the nearest known one
+        state[-1] = state[np.argmin(abs(x[:-1] - x[-1]))]
+    m = len(kept)
+    if m < len(edges) - 1:
+        validate.warn(f"The series never visits and leaves {len(edges) - 1 - m} of the bins; "
+                      f"the chain has the other {m} as its states.")
+    state = np.searchsorted(kept, state)
+    counts = np.bincount(state[:-1] * m + state[1:], minlength=m * m).reshape(m, m)
+    return Chain(np.bincount(state, x) / np.bincount(state), counts / counts.sum(1, keepdims=True))
