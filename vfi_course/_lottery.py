@@ -53,6 +53,8 @@ def transitions(P: Array, index: Array, weight: Array) -> Any:
         columns.append(column.ravel())
         data.append(entry.ravel())
     starts = np.append(0, np.cumsum(np.concatenate(rows)))
-    matrix = sparse.csr_matrix((np.concatenate(data), np.concatenate(columns), starts), (m * n,) * 2)
+    matrix = sparse.csr_matrix(
+        (np.concatenate(data), np.concatenate(columns), starts), (m * n,) * 2
+    )
     matrix.eliminate_zeros()
     return matrix

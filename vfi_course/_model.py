@@ -148,7 +148,9 @@ class Model:
             arguments = "d, a, z, p"
             require_arguments("law", self.law, "d, a, z, z_next, p")
             if self.decisions is None:
-                raise ValueError("With a law of motion, decisions must give the grid to choose from.")
+                raise ValueError(
+                    "With a law of motion, decisions must give the grid to choose from."
+                )
         require_arguments("reward", self.reward, arguments)
         if self.limits is not None:
             require_arguments("limits", self.limits, "a, z, p")
@@ -162,7 +164,9 @@ class Model:
 
     def _check_horizon(self) -> None:
         if self.beta < 0 or (self.beta >= 1 and self.horizon is None):
-            raise ValueError(f"beta must lie in [0, 1) unless there is a horizon, but is {self.beta:g}.")
+            raise ValueError(
+                f"beta must lie in [0, 1) unless there is a horizon, but is {self.beta:g}."
+            )
         profiles = {f"by_age[{name!r}]": self.by_age[name] for name in self.by_age}
         if self.survival is not None:
             profiles["survival"] = self.survival
@@ -235,7 +239,9 @@ class Model:
             parts = [f"{part:.6g}" for part in np.ravel(x)]
             return parts[0] if len(parts) == 1 else f"({', '.join(parts)})"
 
-        return f"a = {text(a)}" + ("" if self.shock is None else f", z = {text(self.shock.values[s])}")
+        return f"a = {text(a)}" + (
+            "" if self.shock is None else f", z = {text(self.shock.values[s])}"
+        )
 
     def _limits_at(self, a: Array, z: Any) -> Array:
         """The declared limits on ``a_next``, stacked along a new first axis."""
@@ -243,6 +249,10 @@ class Model:
         if np.isnan(bounds).any():
             raise ValueError("limits returned NaN; use -math.inf or math.inf for no limit.")
         return bounds
+
+    def _periods(self) -> list[Self]:
+        """The problem of each period, or just this one if there is no horizon."""
+        return [self._at_age(t) for t in range(self.horizon)] if self.horizon else [self]
 
     def _at_age(self, t: int) -> Self:
         """The problem of period `t` alone, with survival folded into the discount factor."""

@@ -99,16 +99,17 @@ class Savings(Model):
     def monotone(self) -> bool:  # type: ignore[override]
         """Whether resources and the limit never fall along the grid."""
         if self.by_age:
-            return all(self._at_age(t).monotone for t in range(self.horizon or 0))
-        cash, lowest = self._cash, self._limits_at(self.grid, self._z())[0] if callable(self.limit) else None
-        rising = lowest is None or (lowest[:, 1:] >= lowest[:, :-1]).all()
-        return bool(rising and (cash[:, 1:] >= cash[:, :-1]).all())
+            return all(age.monotone for age in self._periods())
+        curves = [self._cash]
+        if callable(self.limit):
+            curves.append(self._limits_at(self.grid, self._z())[0])
+        return all(bool((x[:, 1:] >= x[:, :-1]).all()) for x in curves)
 
     @functools.cached_property
     def concave(self) -> bool:  # type: ignore[override]
         """Whether resources are concave along the grid."""
         if self.by_age:
-            return all(self._at_age(t).concave for t in range(self.horizon or 0))
+            return all(age.concave for age in self._periods())
         steps = np.diff(self.grid)
         noise = 16 * validate.EPS * abs(self._cash).max() / np.minimum(steps[1:], steps[:-1])
         return bool((np.diff(np.diff(self._cash) / steps) <= noise).all())

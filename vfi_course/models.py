@@ -160,12 +160,18 @@ def closed_form(model: Model) -> tuple[Array, Array]:
     True
     """
     growth = isinstance(model, Savings) and model.resources is _output and not model.horizon
-    if not (isinstance(model, Savings) and growth and model.eta == model.params.delta == model.price == 1):
+    if not (
+        isinstance(model, Savings)
+        and growth
+        and model.eta == model.params.delta == model.price == 1
+    ):
         raise ValueError("closed_form needs a built-in growth model with eta=1 and delta=1.")
     alpha, beta, (z, P) = model.params.alpha, model.beta, model._chain
     saved = alpha * beta
     flow = math.log(1 - saved) + (saved * math.log(saved) + np.log(z)) / (1 - saved)
-    value = np.linalg.solve(np.eye(len(z)) - beta * P, flow)[:, None] + alpha / (1 - saved) * np.log(model.grid)
+    value = np.linalg.solve(np.eye(len(z)) - beta * P, flow)[:, None] + alpha / (
+        1 - saved
+    ) * np.log(model.grid)
     value = model.weight * value + model.constant / (1 - beta)
     return model._outward(value), model._outward(saved * z[:, None] * model.grid**alpha)
 
@@ -246,7 +252,7 @@ def aiyagari(
     Examples
     --------
     >>> round(vfi.models.aiyagari(r=0.04).params.capital, 3)
-    5.566
+    5.565
     """
     alpha, rho = validate.number("alpha", alpha, 0, 1), validate.number("rho", rho, -1, 1)
     r = validate.number("r", r, above=-validate.number("delta", delta))
@@ -310,7 +316,9 @@ def hansen(
         from scipy.signal import lfilter
 
         variance = math.log(1 + (sigma / (1 - rho)) ** 2)
-        draws = np.random.default_rng(0).lognormal(math.log(1 - rho) - variance / 2, variance**0.5, 1_000_000)
+        draws = np.random.default_rng(0).lognormal(
+            math.log(1 - rho) - variance / 2, variance**0.5, 1_000_000
+        )
         z = lfilter([1], [1, -rho], draws, zi=[rho])[0]
         chain = shocks.estimate(z, np.linspace(*np.quantile(z, [1e-4, 1 - 1e-4]), m + 1))
     return Model(

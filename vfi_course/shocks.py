@@ -33,9 +33,13 @@ def _transition_matrix(P: Any, m: int) -> Array:
         cure = "P[i, j] is the probability of going from i to j."
         if abs(P.sum(axis=0) - 1).max() <= typed:
             cure = "Its columns sum to 1, so it looks transposed: pass P.T."
-        raise ValueError(f"Each row of P must sum to 1, but row {row} sums to {sums[row]:g}. {cure}")
+        raise ValueError(
+            f"Each row of P must sum to 1, but row {row} sums to {sums[row]:g}. {cure}"
+        )
     if gap > 1e-6:  # more than single precision explains
-        validate.warn(f"In P, row {row} sums to {sums[row]:.6f}; the rows were rescaled to sum to 1.")
+        validate.warn(
+            f"In P, row {row} sums to {sums[row]:.6f}; the rows were rescaled to sum to 1."
+        )
     return P if gap <= 2 * validate.EPS else validate.array("P", P / sums[:, None])
 
 
@@ -130,7 +134,9 @@ def iid(values: Any, probabilities: Any = None) -> Chain:
            [0.25, 0.75]])
     """
     m = len(np.atleast_1d(validate.array("values", values)))
-    row = np.ones(m) / m if probabilities is None else validate.vector("probabilities", probabilities)
+    row = (
+        np.ones(m) / m if probabilities is None else validate.vector("probabilities", probabilities)
+    )
     if len(row) != m:
         raise ValueError(f"There are {m} values but {len(row)} probabilities.")
     return Chain(values, np.tile(row, (m, 1)))
@@ -244,8 +250,10 @@ def estimate(series: Any, bins: Any) -> Chain:
         state[-1] = state[np.argmin(abs(x[:-1] - x[-1]))]
     m = len(kept)
     if m < len(edges) - 1:
-        validate.warn(f"The series never visits and leaves {len(edges) - 1 - m} of the bins; "
-                      f"the chain has the other {m} as its states.")
+        validate.warn(
+            f"The series never visits and leaves {len(edges) - 1 - m} of the bins; "
+            f"the chain has the other {m} as its states."
+        )
     state = np.searchsorted(kept, state)
     counts = np.bincount(state[:-1] * m + state[1:], minlength=m * m).reshape(m, m)
     return Chain(np.bincount(state, x) / np.bincount(state), counts / counts.sum(1, keepdims=True))

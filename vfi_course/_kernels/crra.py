@@ -26,9 +26,13 @@ def _row(p: Pointer, a: Pointer, z: Pointer, d: Pointer, x: Pointer, n: int, out
     """A `ROW` function. `p` is (eta, price, weight, constant); `a` is (resources, limit)."""
     eta, price, weight, constant, cash, limit = p[0], p[1], p[2], p[3], a[0], a[1]
     if eta == 1:
-        for j in range(n):
+        whole = n & -4  # as many as fill vector registers
+        for j in range(whole):
             c = cash - price * x[j]
             out[j] = weight * log(c) + constant if (c > 0) & (x[j] >= limit) else -math.inf
+        for j in range(whole, n):
+            c = cash - price * x[j]
+            out[j] = weight * math.log(c) + constant if (c > 0) & (x[j] >= limit) else -math.inf
     elif eta == 2:
         for j in range(n):
             c = cash - price * x[j]

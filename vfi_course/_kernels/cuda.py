@@ -96,7 +96,11 @@ def _kernel(function: Any, threads: int) -> Any:
                 rival = me + half
                 tie = totals[rival] == totals[me] and winners[rival] < winners[me]
                 if totals[rival] > totals[me] or tie:
-                    totals[me], rewards[me], winners[me] = totals[rival], rewards[rival], winners[rival]
+                    totals[me], rewards[me], winners[me] = (
+                        totals[rival],
+                        rewards[rival],
+                        winners[rival],
+                    )
             half //= 2
         if me == 0:
             value[s, i], reward[s, i], tried[s, i] = totals[0], rewards[0], high - low + 1

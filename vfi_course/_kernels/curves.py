@@ -24,13 +24,15 @@ def piece(
             c0, c1 = 2 * b0 + 2 * t * c0 - c1, c0
             b0, b1 = d[k] + 2 * t * b0 - b1, b0
         return d[0] + (t * b0 - b1), (b0 + t * c0 - c1) * scale, (2 * c0 + t * e0 - e1) * scale**2
-    width, t = knots[j + 1] - knots[j], x - knots[j]
-    secant = (y[j + 1] - y[j]) / width
+    at = pointer(knots, j)
+    width, t = at[1] - at[0], x - at[0]
+    inverse = 1 / width
+    secant = (y[j + 1] - y[j]) * inverse
     if kind == LINEAR:
         return y[j] + t * secant, secant, 0.0
     left, right = d[j] - secant, d[j + 1] - secant
     if kind == CUBIC:
-        square, cube = -(2 * left + right) / width, (left + right) / width**2
+        square, cube = -(2 * left + right) * inverse, (left + right) * inverse * inverse
         slope = d[j] + t * (2 * square + 3 * t * cube)
         return y[j] + t * (d[j] + t * (square + t * cube)), slope, 2 * square + 6 * t * cube
     # Schumaker's spline: two parabolas, joined where they keep the shape of the data.
@@ -55,12 +57,12 @@ def evaluate(kind: int, knots: Array, y: Array, d: Array, cell: Array, x: Array,
 
 
 @kernel
-def spline_slopes(knots: Array, y: Array, secant_ends: bool, d: Array, ratio: Array) -> int:
-    """Slopes that make the second derivative continuous: one tridiagonal system for each row.
+def factor_spline(knots: Array, secant_ends: bool, factors: Array) -> int:
+    """Eliminate, once, the tridiagonal system that makes the second derivative continuous.
 
     The ends are not-a-knot (which needs four knots), or have the slope of the outer secants.
     """
-    m, n = y.shape
+    n = len(knots)
     for i in range(n):
         k = min(max(i, 1), n - 2)
         before, after = knots[k] - knots[k - 1], knots[k + 1] - knots[k]
@@ -75,12 +77,24 @@ def spline_slopes(knots: Array, y: Array, secant_ends: bool, d: Array, ratio: Ar
         elif i == n - 1:
             lower, diagonal, upper = span, before, 0.0
             p, q = after**2 / span, (after + 2 * span) * before / span
-        pivot = 1 / (diagonal - (lower * ratio[i - 1] if i else 0.0))
-        ratio[i], p, q = upper * pivot, p / before, q / after
-        for s in range(m):
-            total = p * (y[s, k] - y[s, k - 1]) + q * (y[s, k + 1] - y[s, k])
-            d[s, i] = (total - (lower * d[s, i - 1] if i else 0.0)) * pivot
-    for i in range(n - 2, -1, -1):
-        for s in range(m):
-            d[s, i] -= ratio[i] * d[s, i + 1]
+        pivot = diagonal - (lower * factors[i - 1, 3] if i else 0.0)
+        factors[i, 0], factors[i, 1] = p / before / pivot, q / after / pivot
+        factors[i, 2], factors[i, 3] = lower / pivot, upper / pivot
+    return 0
+
+
+@kernel
+def spline_slopes(factors: Array, y: Array, d: Array) -> int:
+    """Fill `d` with the slopes of the cubic spline through each row of `y`."""
+    m, n = y.shape
+    for s in range(m):
+        values, slopes, slope = pointer(y, s * n), pointer(d, s * n), 0.0
+        for i in range(n):
+            k = min(max(i, 1), n - 2)
+            total = factors[i, 0] * (values[k] - values[k - 1]) + factors[i, 1] * (
+                values[k + 1] - values[k]
+            )
+            slopes[i] = slope = total - factors[i, 2] * slope
+        for i in range(n - 2, -1, -1):
+            slopes[i] = slope = slopes[i] - factors[i, 3] * slope
     return 0

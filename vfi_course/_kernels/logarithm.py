@@ -1,7 +1,8 @@
 """A logarithm that the compiler can vectorise, which it cannot do with a call to the C library.
 
 With x = 2^k (1 + f) and s = f / (2 + f), log(1 + f) = 2 atanh(s) = 2s + 2s^3/3 + 2s^5/5 + ...
-The result is within one unit in the last place of the C library's.
+The result is within one unit in the last place of the C library's. It is faster on a run of
+numbers, and slower on a single one.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from .jit import from_bits, to_bits
+from .jit import fma, from_bits, to_bits
 
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _LN2_HIGH = 0.6931471803691238  # log 2 to 32 bits, so that k times it is exact
@@ -32,11 +33,11 @@ def _series(x: Any) -> Any:
     s = f / (2.0 + f)
     t = s * s
     q = t * t
-    odd = 2 / 3 + q * (2 / 7 + q * (2 / 11 + q * (2 / 15 + q * (2 / 19))))
-    even = 2 / 5 + q * (2 / 9 + q * (2 / 13 + q * (2 / 17 + q * (2 / 21))))
+    odd = fma(q, fma(q, fma(q, fma(q, 2 / 19, 2 / 15), 2 / 11), 2 / 7), 2 / 3)
+    even = fma(q, fma(q, fma(q, fma(q, 2 / 21, 2 / 17), 2 / 13), 2 / 9), 2 / 5)
     half_square = 0.5 * f * f
-    small = s * (half_square + (t * odd + q * even)) + k * _LN2_LOW
-    result = k * _LN2_HIGH - ((half_square - small) - f)
+    small = fma(s, fma(t, odd, fma(q, even, half_square)), k * _LN2_LOW)
+    result = fma(k, _LN2_HIGH, f - (half_square - small))
     special = -math.inf if x == 0 else (x if x > 0 else math.nan)
     return result if (x > 0) & (x < math.inf) else special
 

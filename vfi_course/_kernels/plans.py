@@ -33,13 +33,13 @@ def levels(n: int) -> list[Array]:
 
 @functools.lru_cache(maxsize=24)
 def plan(order: str, n: int) -> tuple[Stage, ...]:
-    """Stages for the order "free", "previous" (state), "own" (last answer) or "divide"."""
+    """Stages for the order "free", "previous" or "divide"."""
     i = np.arange(n)
     if order == "previous":
         return (Stage(_visits(i, i - 1, -1), np.array([0, n])),)
     if order != "divide":
         blocks = np.append(np.arange(0, n, max(n // 16, 1)), n)
-        return (Stage(_visits(i, i if order == "own" else -1, -1), blocks),)
+        return (Stage(_visits(i, -1, -1), blocks),)
     visits = np.concatenate(levels(n))
     size = 1 << max(n.bit_length() - 3, 0)
     state = visits[:, 0]

@@ -29,9 +29,13 @@ def _size(grid: Any) -> int:
 def reward_call(model: Model) -> Call:
     a, d, z = _size(model.grid), _size(model.decisions), _size(model._z())
     if model.law is not None:
-        return Call("x, state, shock, params", d, a, z)
-    arguments = "x, state, shock, params" if model.decisions is None else "other, x, state, shock, params"
-    return Call(arguments, a, a, z, fixed=d, limited=model.limits is not None)
+        return Call("x, state, shock, params", d, a, z, long=True)
+    arguments = (
+        "x, state, shock, params" if model.decisions is None else "other, x, state, shock, params"
+    )
+    return Call(
+        arguments, a, a, z, fixed=d, long=not model.monotone, limited=model.limits is not None
+    )
 
 
 def law_address(model: Model) -> int:

@@ -15,12 +15,12 @@ GOLDEN = (3 - math.sqrt(5)) / 2
 
 @kernel
 def first_order(
-    q: Problem, kind: int, y: Array, d: Array, low: Array, high: Array, start: Array,
+    q: Problem, kind: int, knots: Array, y: Array, d: Array, low: Array, high: Array, start: Array,
     value: Array, reward: Array, policy: Array, cell: Array, scratch: Array, control: Array,
 ) -> int:  # fmt: skip
     """Solve  price u'(c) = future'(x)  for a `Savings` model, by Newton's method in a bracket."""
     m, n = value.shape
-    knots, terms = q.choices[:, 0], d.shape[1]
+    terms = d.shape[1]
     eta, price, weight, last = q.params[0], q.params[1], q.params[2], len(q.choices) - 2
     count = 0
     while True:
@@ -92,7 +92,7 @@ def _objective(state: Any, curve: Any, near: int, x: float, scratch: Array) -> A
 
 @kernel
 def golden_section(
-    q: Problem, kind: int, y: Array, d: Array, low: Array, high: Array, start: Array,
+    q: Problem, kind: int, knots: Array, y: Array, d: Array, low: Array, high: Array, start: Array,
     value: Array, reward: Array, policy: Array, cell: Array, polish: bool,
     scratch: Array, control: Array,
 ) -> int:  # fmt: skip
@@ -102,7 +102,7 @@ def golden_section(
     machine precision. The Newton step, on a five-point derivative, can.
     """
     m, n = value.shape
-    knots, last = q.choices[:, 0], len(q.choices) - 1
+    last = len(q.choices) - 1
     count = 0
     while True:
         task = claim(control)

@@ -46,6 +46,7 @@ class Call(NamedTuple):
     z: int
     fixed: int = 0
     results: int = 0
+    long: bool = False  # rows are long, so that a vectorised logarithm pays
     limited: bool = False  # the state is followed by the lowest and highest x allowed
 
 
@@ -68,7 +69,9 @@ def unpack_params(params: Params, integers: bool) -> list[str]:
         if isinstance(value, np.ndarray):
             fields.append(f"carray(p, {end})[{start}:].reshape({value.shape})")
         else:
-            fields.append(f"int(p[{start}])" if integers and isinstance(value, int) else f"p[{start}]")
+            fields.append(
+                f"int(p[{start}])" if integers and isinstance(value, int) else f"p[{start}]"
+            )
         start = end
     return fields
 
@@ -85,10 +88,15 @@ def _build(function: Any, call: Call, names: tuple[str, ...], fields: list[str])
         limits="if (x[j] < a[1]) | (x[j] > a[2]): out[j] = -inf" if call.limited else "",
         width=width,
     )
-    jit = numba.njit(error_model="numpy", forceinline=True, boundscheck=True,
-                     no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    jit = numba.njit(
+        error_model="numpy",
+        forceinline=True,
+        boundscheck=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+    )
     scope = {
-        "function": freeze(function, jit, {math.log: log, np.log: log}),
+        "function": freeze(function, jit, {math.log: log, np.log: log} if call.long else {}),
         "Params": namedtuple("Params", names),
         "carray": numba.carray,
         "nan": math.nan,
@@ -109,6 +117,8 @@ def compiled(
     Parameters are doubles, so that ``eta=2`` and ``eta=2.5`` share their code. Only if that
     fails, as it does for an index, are the integers among them passed as integers.
     """
+    if missing := getattr(function, "missing", None):
+        raise ValueError(missing)
     if not isinstance(plain(function), types.FunctionType):
         raise ValueError(
             f"{name} must be a plain function or a lambda, since Numba cannot compile a "

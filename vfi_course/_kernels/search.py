@@ -166,7 +166,9 @@ def tabulate(q: Problem, states: Array, table: Array, scratch: Array, control: A
         k = claim(control)
         if k >= len(states) or control[1]:
             break
-        row = rewards(locate(q, states[k] // n, states[k] % n, scratch), pointer(q.choices, 0), count)
+        row = rewards(
+            locate(q, states[k] // n, states[k] % n, scratch), pointer(q.choices, 0), count
+        )
         out = pointer(table, k * count)
         for j in range(count):
             out[j] = row[j]

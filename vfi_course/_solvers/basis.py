@@ -15,10 +15,12 @@ class Basis:
 
     def __init__(self, grid: Array, options: Options) -> None:
         self.nodes = self.knots = np.array(grid)
-        self.secant_ends = options.spline == "secant"
-        self.kind = curves.LINEAR
+        self.kind, self._factors = curves.LINEAR, None
         if options.interpolation == "cubic" and len(grid) > 2:
             self.kind = curves.SHAPE if options.spline == "shape" else curves.CUBIC
+            if options.spline == "secant" or (self.kind == curves.CUBIC and len(grid) > 3):
+                self._factors = np.empty((len(grid), 4))
+                curves.factor_spline(self.knots, options.spline == "secant", self._factors)
         elif options.interpolation == "chebyshev":
             self.kind, n = curves.CHEBYSHEV, options.nodes or len(grid)
             require_memory(f"A basis of {n:,} nodes", 32 * n * n, "Pass nodes=20 or so.")
@@ -38,14 +40,17 @@ class Basis:
             coefficients = (values - level) @ self._projection
             coefficients[:, :1] += level
             return coefficients @ self._at_knots, coefficients
-        if self.kind == curves.CUBIC and (self.secant_ends or len(self.knots) > 3):
+        if self._factors is not None:
             slopes = np.empty_like(values)
-            curves.spline_slopes(self.knots, values, self.secant_ends, slopes, np.empty_like(self.knots))
+            curves.spline_slopes(self._factors, values, slopes)
             return values, slopes
         slopes = np.gradient(values, self.knots, axis=1, edge_order=2)  # of local parabolas
         if self.kind == curves.SHAPE:  # no steeper than twice either secant, and flat at a turn
             secants = np.diff(values) / np.diff(self.knots)
-            before, after = np.hstack([secants[:, :1], secants]), np.hstack([secants, secants[:, -1:]])
+            before, after = (
+                np.hstack([secants[:, :1], secants]),
+                np.hstack([secants, secants[:, -1:]]),
+            )
             low = 2 * np.minimum(np.maximum(before, after), 0)
             slopes = np.clip(slopes, low, 2 * np.maximum(np.minimum(before, after), 0))
         return values, np.ascontiguousarray(slopes)

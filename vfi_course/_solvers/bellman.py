@@ -19,8 +19,8 @@ from .._validate import EPS, Array
 from .fixed_point import fixed_point
 from .options import Options
 
-Step = Callable[[Array], Array]
-BLOCK = 10  # applications of T_g between two extrapolations
+Step = Callable[[Array, int], Array]  # applies T_g to a value a number of times
+BLOCK = 12  # applications of T_g between two extrapolations
 DIRECT = 200_000  # most states for which a stalled evaluation falls back on a sparse LU
 
 
@@ -35,8 +35,19 @@ def magnitude(value: Array, reward: Array, xp: Any = np) -> Array:
     """The size of the numbers that are added up in each state, which sets its rounding error."""
     size = xp.abs(value)
     sample = size.ravel()[:: max(size.size // 200, 1)]
-    size = size + xp.abs(reward)
-    return size + max(float(xp.sort(sample)[len(sample) // 2]), 1e-150)
+    typical = max(float(xp.sort(sample)[len(sample) // 2]), 1e-150)
+    size += xp.abs(reward)
+    size += typical
+    return size
+
+
+def repeated(once: Callable[[Array], Array]) -> Step:
+    def step(value: Array, times: int) -> Array:
+        for _ in range(times):
+            value = once(value)
+        return value
+
+    return step
 
 
 class Operator:
@@ -87,15 +98,16 @@ class Operator:
         weight = 1 / (2 * EPS * scale + slack)
 
         def advance(v: Array) -> tuple[Array, Array]:
-            for _ in range(BLOCK - 1):
-                v = step(v)
-            new = step(v)
+            v = step(v, BLOCK - 1)
+            new = step(v, 1)
             change = new - v
             # The part of the change that depends on the shock alone is summed in closed form.
             common = change.take(anchors)[:, None]
             return new + self._forever @ common, (change - common) * weight
 
-        value, excess = fixed_point(advance, sweep.value, 1.0, 150, patience=6, xp=xp)
+        value, excess = fixed_point(
+            advance, sweep.value, 1.0, 150 if xp is np else 5000, patience=6, xp=xp
+        )
         if excess > 8 and value.size <= DIRECT:
             solved = self._solve_directly(sweep)
             return value if solved is None else solved

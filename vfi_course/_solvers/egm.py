@@ -60,8 +60,10 @@ class EndogenousGrid(InterpolatedOperator):
         c = model._cash - model.price * policy
         utility = np.log(c) if model.eta == 1 else c ** (1 - model.eta) / (1 - model.eta)
         self.evaluations += c.size
-        sweep = Sweep(value, model.weight * utility + model.constant, policy, cells(model.grid, policy))
-        return sweep._replace(value=self.follow(sweep)(value))
+        sweep = Sweep(
+            value, model.weight * utility + model.constant, policy, cells(model.grid, policy)
+        )
+        return sweep._replace(value=self.follow(sweep)(value, 1))
 
 
 def iterate_egm(op: EndogenousGrid, value: Array, policy: Array | None) -> Outcome:
@@ -87,5 +89,7 @@ def iterate_egm(op: EndogenousGrid, value: Array, policy: Array | None) -> Outco
     x, size = fixed_point(advance, start, target, limit // block, patience=200)
     sweep = op.as_sweep(op.step(x)[0], value)
     value = op.evaluate_policy(sweep, options.tol * (1 - model.beta), direct=False)
-    failure = None if size <= target else f"the marginal value still moves by {size:.1e}. Raise max_iter"
+    failure = (
+        None if size <= target else f"the marginal value still moves by {size:.1e}. Raise max_iter"
+    )
     return Outcome(value, sweep, value, history, math.inf, failure)

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.anderson import extrapolate
 from .._validate import Array
 
-MEMORY = 6
+MEMORY = 8
 
 
 def to_host(x: Any) -> Array:
@@ -30,8 +31,8 @@ def fixed_point(
     method). Gives up after `limit` calls, or `patience` calls without progress. Returns the
     best result and its largest residual.
     """
-    results, residuals = xp.empty((2, MEMORY, x.size))
-    gram = np.zeros((MEMORY, MEMORY))
+    results, residuals = np.empty((2, MEMORY, x.size if xp is np else 0))
+    gram, work = np.empty((2, MEMORY, MEMORY + 1))
     best, least, idle, count = x, math.inf, 0, 0
     for _ in range(limit):
         x, residual = advance(x)
@@ -47,13 +48,8 @@ def fixed_point(
         if not math.isfinite(size):
             break
         slot, count = count % MEMORY, count + 1
-        kept = min(count, MEMORY)
-        results[slot], residuals[slot] = x.ravel(), residual.ravel()
-        gram[slot, :kept] = gram[:kept, slot] = to_host(residuals[:kept] @ residuals[slot])
-        if kept > 1:
-            norms = np.sqrt(gram.diagonal()[:kept])
-            cosines = gram[:kept, :kept] / norms / norms[:, None] + 1e-13 * np.eye(kept)
-            weights = np.linalg.solve(cosines, 1 / norms) / norms
-            moves = results[:kept] - results[slot]
-            x = x + (xp.asarray(weights / weights.sum()) @ moves).reshape(x.shape)
+        if xp is np:  # on a GPU plain steps are cheap, and nothing has to leave the device
+            results[slot], residuals[slot] = x.ravel(), residual.ravel()
+            x = np.empty(x.shape)
+            extrapolate(results, residuals, slot, min(count, MEMORY), gram, work, x.ravel())
     return best, least

@@ -76,7 +76,16 @@ class GpuOperator(GridOperator):
         policy, ceiling, tried = (xp.zeros(value.shape, dtype="int32") for _ in range(3))
         for visits in self.levels:
             self.kernel[(len(visits), len(value)), THREADS](
-                *self.arrays, self.table, self.filled, future, visits, new, reward, policy, ceiling, tried
+                *self.arrays,
+                self.table,
+                self.filled,
+                future,
+                visits,
+                new,
+                reward,
+                policy,
+                ceiling,
+                tried,
             )
         if not self.filled:
             self.evaluations += int(tried.sum()) * len(self.problem.decisions)

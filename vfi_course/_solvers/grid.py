@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import plans, search, threads, transient
+from .._kernels import band, outward, plans, search, threads
+from .._kernels import policy as kernels
 from .._kernels.problem import Problem, bad_reward, lay_out, reward_address
 from .._lottery import transitions
 from .._model import Model, points
 from .._validate import Array
-from .bellman import Operator, Step, Sweep
+from .bellman import Operator, Step, Sweep, repeated
+from .fixed_point import to_host
 from .options import NEED_CONCAVE, NEED_MONOTONE, SEARCHES, Options
 
+FEW_SHOCKS = 12  # with more, BLAS takes expectations faster than our own loop
 WINDOW = (5, 5)
-NEAR = 8  # the low-memory path looks this far from the last choice between exhaustive sweeps
 
 
 def tabulate(problem: Problem, states: Array) -> Array:
@@ -29,7 +31,8 @@ class GridOperator(Operator):
     def __init__(self, model: Model, options: Options) -> None:
         super().__init__(model, options)
         self.problem = lay_out(model, reward_address(model))
-        self._last: Array | None = None
+        self._last: Array | None = None  # the latest policy
+        self._band: tuple[Array, Array] | None = None
         self._choose_searches()
 
     def _choose_searches(self) -> None:
@@ -41,16 +44,33 @@ class GridOperator(Operator):
         self.fast = self.safe if name == "auto" else name
 
     def prepare(self) -> None:
-        """Before many sweeps, keep a table of rewards if it pays and fits the budget."""
+        """Before many sweeps, choose what to remember: rewards near each choice, or all."""
         (m, n), q = self.model._mn, self.problem
-        if self.options.search != "auto" or (self.monotone and len(q.decisions) == 1):
+        if self.options.search != "auto":
             return
-        pays = not self.monotone or n <= 400  # divide and conquer reads little of a large table
-        if pays and 8 * m * n * n <= self.options.memory:
+        if self.options.stop == "span" and not self.options.patience and n > 32:
+            self.fast = "near"
+        if not self.monotone and 8 * m * n * n <= self.options.memory:
             self.problem = q._replace(table=tabulate(q, np.arange(m * n)).reshape(m, n, n))
             self.evaluations += m * n * n * len(q.decisions)
-        elif not self.monotone and self.options.stop == "span":
-            self.fast = "near"
+
+    def rewards_of(self, policy: Array) -> Array:
+        """The reward of the given choice in each state: a search that is bounded to just that."""
+        q, policy = self.problem, policy.astype(np.int32, order="C")
+        i = np.arange(policy.shape[1], dtype=np.int32)
+        stage = np.stack([i, i, i], axis=1), np.array([0, len(i)])
+        value, reward = np.empty((2, *policy.shape))
+        future = np.zeros((len(policy), len(q.choices)))
+        arguments = (q, future, *stage, plans.ALL, -1, -1, value, reward, policy, policy)
+        self.evaluations += threads.run(search.search, arguments, 2 * len(q.choices), 0)
+        return reward
+
+    def standing_still(self) -> Array | None:
+        """The value of keeping the state as it is for ever, if that is feasible everywhere."""
+        m, n = self.model._mn[0], self.problem.states.shape[1]
+        stay = np.arange(n) + (len(self.problem.choices) - n) // 2  # Chebyshev adds two ends
+        reward = self.rewards_of(np.tile(stay, (m, 1)))
+        return reward + to_host(self._forever) @ reward if np.isfinite(reward).all() else None
 
     def maximise(self, future: Array, name: str) -> Sweep:
         """The best grid point in each state, given the discounted value of each choice."""
@@ -58,12 +78,9 @@ class GridOperator(Operator):
         shape = (len(future), q.states.shape[1])
         value, reward = np.empty(shape), np.empty(shape)
         policy, ceiling = np.empty(shape, np.int32), np.empty(shape, np.int32)
-        if name == "near" and self._last is not None:
-            order, scan, window, policy = "own", plans.ALL, (NEAR, NEAR), self._last.copy()
-        else:
-            order, scan = SEARCHES["brute" if name == "near" else name]
-            window = (self.options.window or WINDOW) if name == "local" else (-1, -1)
-        narrow = name in ("divide", "binary", "monotone-concave") or order == "own"
+        order, scan = SEARCHES[name]
+        window = (self.options.window or WINDOW) if name == "local" else (-1, -1)
+        narrow = name in ("divide", "binary", "monotone-concave")
         work = value.size * (16 if narrow else len(q.choices))
         work *= 1 if q.table.size else len(q.decisions)
         for stage in plans.plan(order, shape[1]):
@@ -82,29 +99,73 @@ class GridOperator(Operator):
         return points(self.model.grid)[i]
 
     def sweep(self, value: Array, search: str) -> Sweep:
-        return self.maximise(self.expect(value), search)
+        future = self.expect(value)
+        if search == "near" and self._last is not None:
+            return self._search_near(future, self._last.copy())
+        return self.maximise(future, search)
+
+    def _search_near(self, future: Array, policy: Array) -> Sweep:
+        q, work = self.problem, policy.size
+        if self._band is None:
+            width = 4 if self.monotone else 8
+            self._band = np.empty((*policy.shape, width)), np.full(policy.shape, -1, np.int32)
+            work *= 2 * width * len(q.decisions)
+        value, reward = np.empty(policy.shape), np.empty(policy.shape)
+        arguments = (q, future, *self._band, value, reward, policy)
+        self.evaluations += threads.run(band.search_band, arguments, 2 * len(q.choices), work)
+        self._last = policy
+        self.require_numbers(value, q.choices, policy)
+        return Sweep(value, reward, policy)
+
+    def spread(self, first: int, inner: Array, policy: Array) -> Array:
+        """A value for every state, built on the solution `inner` for the points from `first` on."""
+        (m, n), last = self.model._mn, first + inner.shape[1] - 1
+        value = np.pad(inner, ((0, 0), (first, n - 1 - last)), mode="edge")
+        edges = np.ascontiguousarray(policy[:, [0, -1]] + first, np.intp)
+        arguments = (
+            self.problem,
+            self.discounted,
+            first,
+            last,
+            value,
+            self.discounted @ value,
+            edges,
+        )
+        self.evaluations += threads.run(outward.outward, arguments, 2 * n + m, 4 * value.size)
+        return value
 
     def follow(self, sweep: Sweep) -> Step:
         m, n = sweep.policy.shape
-        chosen = sweep.policy + n * self.xp.arange(m)[:, None]
-        return lambda v: sweep.reward + (self.discounted @ v).take(chosen)
+        if m > FEW_SHOCKS or self.xp is not np:
+            chosen = sweep.policy + n * self.xp.arange(m)[:, None]
+            return repeated(lambda v: sweep.reward + (self.discounted @ v).take(chosen))
+        policy, future = sweep.policy.view(np.uint32), np.empty((m, n))
+
+        def step(value: Array, times: int) -> Array:
+            out = np.empty((m, n)) if times else value
+            kernels.howard(times, policy, sweep.reward, self.discounted, value, future, out)
+            return out
+
+        return step
 
     def matrix(self, sweep: Sweep) -> Any:
-        return transitions(self.discounted, sweep.policy[..., None, None], np.ones((len(self.discounted), 1, 1, 1)))
+        return transitions(
+            self.discounted, sweep.policy[..., None, None], np.ones((len(sweep.policy), 1, 1, 1))
+        )
 
     def evaluate_policy(self, sweep: Sweep, slack: float, direct: bool) -> Array:
         m, n = sweep.policy.shape
         if m == 1 and not direct:
             return self._follow_path(sweep)
         arrivals, order = np.zeros(n, np.int32), np.empty(n, np.int32)
-        order = order[: transient.peel(sweep.policy, arrivals, order)]
+        order = order[: kernels.peel(sweep.policy, arrivals, order)]
         core = np.flatnonzero(arrivals)
         arrivals[core] = np.arange(len(core))
         part = [x.take(core, axis=1) for x in (sweep.value, sweep.reward, sweep.policy)]
         value = np.empty((m, n))
         inner = Sweep(part[0], part[1], arrivals[part[2]])
         value[:, core] = super().evaluate_policy(inner, slack, direct)
-        transient.substitute(order, sweep.policy, sweep.reward, self.discounted, value)
+        kernels.substitute(order, sweep.policy, sweep.reward, self.discounted, value)
         return value
 
     def _follow_path(self, sweep: Sweep) -> Array:
@@ -120,7 +181,9 @@ class GridOperator(Operator):
             return {}
         q, decision = self.problem, np.zeros(chosen.shape[:2], np.int32)
         work = decision.size * len(q.decisions)
-        self.evaluations += threads.run(search.decide, (q, chosen, decision), 2 * len(q.choices), work)
+        self.evaluations += threads.run(
+            search.decide, (q, chosen, decision), 2 * len(q.choices), work
+        )
         return {"decision": decision}
 
     def choices(self, sweep: Sweep) -> dict[str, Array]:

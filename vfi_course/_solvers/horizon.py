@@ -15,7 +15,9 @@ from .egm import EndogenousGrid
 from .options import Options
 
 
-def terminal_values(model: Model, nodes: tuple[Array, ...], options: Options) -> tuple[Array, Array]:
+def terminal_values(
+    model: Model, nodes: tuple[Array, ...], options: Options
+) -> tuple[Array, Array]:
     """The value after the last period at `nodes`, and for the endogenous grid method its slope."""
     shape = (model._mn[0], math.prod(map(len, nodes)))
     slope, egm = np.zeros(shape), options.method == "egm"

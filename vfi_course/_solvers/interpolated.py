@@ -16,16 +16,19 @@ from .._model import Model, as_tuple
 from .._savings import Savings
 from .._validate import Array
 from .basis import Basis
-from .bellman import Operator, Step, Sweep
+from .bellman import Operator, Step, Sweep, repeated
 from .grid import GridOperator
 from .options import Options
 
-DENSE = 120  # with no more states than this, a policy is evaluated by a dense linear solve
+DENSE = 150  # with no more states than this, a policy is evaluated by a dense linear solve
 
 
 def choice_bounds(model: Model, a: Array, z: Any) -> tuple[Array, Array]:
     """The lowest and highest next state that both the limits and the grid allow."""
-    (axis,), (low, high) = as_tuple(model.grid), model._limits_at((a,) if isinstance(model.grid, tuple) else a, z)
+    (axis,), (low, high) = (
+        as_tuple(model.grid),
+        model._limits_at((a,) if isinstance(model.grid, tuple) else a, z),
+    )
     return np.maximum(low, axis[0]), np.minimum(high, axis[-1])
 
 
@@ -65,12 +68,26 @@ class InterpolatedOperator(GridOperator):
         new, reward, start, _ = self.maximise(curve[0], search)
         policy, cell = np.empty(new.shape), np.empty(new.shape, np.intp)
         q, automatic = self.problem, self.options.optimizer == "auto"
-        arguments = (q, self.basis.kind, *curve, self.low, self.high, start, new, reward, policy, cell)
+        arguments = (
+            q,
+            self.basis.kind,
+            self.basis.knots,
+            *curve,
+            self.low,
+            self.high,
+            start,
+            new,
+            reward,
+            policy,
+            cell,
+        )
         scratch, work = 2 * len(q.choices) + 1, 100 * new.size * len(q.decisions)
         if automatic and isinstance(self.model, Savings):
             self.evaluations += threads.run(refine.first_order, arguments, scratch, work // 4)
         else:
-            self.evaluations += threads.run(refine.golden_section, (*arguments, automatic), scratch, work)
+            self.evaluations += threads.run(
+                refine.golden_section, (*arguments, automatic), scratch, work
+            )
         if not reward.max() < math.inf:
             s, i = np.argwhere(~(reward < math.inf))[0]
             raise bad_reward(self.model, s, self.state(i), policy[s, i])
@@ -79,12 +96,16 @@ class InterpolatedOperator(GridOperator):
 
     def follow(self, sweep: Sweep) -> Step:
         fit, evaluate = self.basis.fit, self.basis.evaluate
-        return lambda v: sweep.reward + evaluate(fit(self.discounted @ v), sweep.policy, sweep.detail)
+        return repeated(
+            lambda v: sweep.reward + evaluate(fit(self.discounted @ v), sweep.policy, sweep.detail)
+        )
 
     def matrix(self, sweep: Sweep) -> Any:
         if self.basis.kind != curves.LINEAR:
             return None
-        return transitions(self.discounted, *lottery((self.basis.knots,), [sweep.policy[..., None]]))
+        return transitions(
+            self.discounted, *lottery((self.basis.knots,), [sweep.policy[..., None]])
+        )
 
     def evaluate_policy(self, sweep: Sweep, slack: float, direct: bool) -> Array:
         m, n = sweep.value.shape
@@ -92,7 +113,7 @@ class InterpolatedOperator(GridOperator):
             return Operator.evaluate_policy(self, sweep, slack, direct)
         weights = self.basis.interpolate(np.eye(n), sweep.policy.ravel()).T.reshape(m, n, 1, n)
         system = np.eye(m * n) - (self.discounted[:, None, :, None] * weights).reshape(m * n, -1)
-        residual = self.follow(sweep)(sweep.value) - sweep.value
+        residual = self.follow(sweep)(sweep.value, 1) - sweep.value
         return sweep.value + np.linalg.solve(system, residual.ravel()).reshape(m, n)
 
     def choices(self, sweep: Sweep) -> dict[str, Array]:

@@ -10,7 +10,7 @@ from .._kernels.problem import bad_reward, law_address, lay_out, reward_address
 from .._lottery import lottery, transitions
 from .._model import Model, as_tuple
 from .._validate import Array
-from .bellman import Operator, Step, Sweep
+from .bellman import Operator, Step, Sweep, repeated
 from .options import Options
 
 
@@ -28,7 +28,9 @@ class LawOperator(Operator):
         axes = np.concatenate(as_tuple(self.model.grid))
         arguments = (q, self.law, axes, sizes, self.discounted, value, new, reward, policy, targets)
         scratch = (len(q.choices) + 1) * (len(sizes) + 2)
-        self.evaluations += threads.run(law.search, arguments, scratch, 4 * m * m * n * len(q.choices))
+        self.evaluations += threads.run(
+            law.search, arguments, scratch, 4 * m * m * n * len(q.choices)
+        )
         if not new.max() < math.inf:
             s, i = np.argwhere(~(new < math.inf))[0]
             a, d = q.states[0, i], q.choices[policy[s, i]]
@@ -46,7 +48,7 @@ class LawOperator(Operator):
 
     def follow(self, sweep: Sweep) -> Step:
         matrix = self.matrix(sweep)
-        return lambda v: sweep.reward + (matrix @ v.ravel()).reshape(v.shape)
+        return repeated(lambda v: sweep.reward + (matrix @ v.ravel()).reshape(v.shape))
 
     def choices(self, sweep: Sweep) -> dict[str, Array]:
         return {"decision": sweep.policy, "targets": sweep.detail}

@@ -70,17 +70,24 @@ class Residual:
         return value if self.dead is None else xp.where(self.dead, -math.inf, value)
 
 
-def iterate(op: Operator, v: Array, report: Callable[[float], None]) -> Outcome:
-    """Iterate from the finite guess `v` until the stopping rule of `op.options` is met."""
+def iterate(
+    op: Operator, v: Array, report: Callable[[float], None], draft: bool, warm: bool
+) -> Outcome:
+    """Iterate from the finite guess `v` until the stopping rule of `op.options` is met.
+
+    A `draft` is only a start for a finer grid, so the automatic method leaves it unpolished.
+    A `warm` guess is close enough for choices to move little.
+    """
     xp, o = op.xp, op.options
-    method, search = o.method, op.fast
+    method, search = o.method, op.safe if op.fast == "near" else op.fast
     history: list[Record] = []
     policy, least, stalled, still, evaluated = None, math.inf, 0, 0, False
     limit = o.iteration_limit(op.model.beta) + (0 if o.max_iter else v.shape[1])
     failure: str | None = f"it reached max_iter={limit}. Raise max_iter, or use method='auto'"
 
     for _ in range(limit):
-        before, start, used = op.evaluations, v, search
+        before, start = op.evaluations, v
+        used = search
         sweep = op.sweep(v, search)
         r = Residual(op, v, sweep)
         moved = v.size if policy is None else int(xp.count_nonzero(r.sweep.policy != policy))
@@ -90,6 +97,7 @@ def iterate(op: Operator, v: Array, report: Callable[[float], None]) -> Outcome:
         policy, still = r.sweep.policy, 0 if moved else still + 1
         if not r.settled:  # no Howard steps while states are still turning out to be hopeless
             v, least = sweep.value, math.inf
+            search = op.safe if op.fast == "near" else search
             continue
         stalled, least = (0, r.span) if r.span < least else (stalled + 1, least)
         if not op.discrete and (not r.span <= 1e8 * (least + r.allowance) or stalled > 500):
@@ -104,19 +112,21 @@ def iterate(op: Operator, v: Array, report: Callable[[float], None]) -> Outcome:
         else:
             close = r.bound <= max(o.tol, 2 * r.allowance)
             if method in ("auto", "policy"):  # go on until no policy can be better
-                done = r.is_rounding(xp) or (close and (stalled >= 3 or evaluated and not moved))
+                stuck = stalled >= 10 and r.span <= 8 * r.noise if op.discrete else stalled >= 3
+                done = r.is_rounding(xp) or (close and (stuck or (evaluated and not moved)))
             else:
                 done = close and (not (moved and op.discrete) or r.span <= r.noise)
-            done = done or (stalled >= 30 and r.span <= r.allowance)  # rounding forbids more
+            done = done or (stalled >= 100 and r.span <= r.allowance)  # rounding forbids more
+        done = done or (draft and method == "auto" and op.discrete and moved < 0.05 * v.size)
         done = done or (o.patience is not None and still >= o.patience)
 
         # A shortcut may iterate, but under the default rule only a search that is valid for
         # any value decides convergence, or takes over when the shortcut goes round in circles.
-        if search != op.safe and (o.stop == "span" or search == "local"):
+        if search != op.safe and not draft and (o.stop == "span" or search == "local"):
             if done or stalled >= 30:
                 search, done, least, evaluated = op.safe, False, math.inf, False
                 continue
-        elif op.fast == "near":
+        elif op.fast == "near" and (warm or moved < v.size / 2):
             search = "near"
         if done:
             failure = None
@@ -127,22 +137,23 @@ def iterate(op: Operator, v: Array, report: Callable[[float], None]) -> Outcome:
         if method == "value":
             v = r.sweep.value
         elif method == "modified":
-            v, step = r.sweep.value, op.follow(r.sweep)
-            for _ in range(HOWARD_STEPS if o.howard_steps is None else o.howard_steps):
-                v = step(v)
+            steps = HOWARD_STEPS if o.howard_steps is None else o.howard_steps
+            v = op.follow(r.sweep)(r.sweep.value, steps)
         else:
             # While many choices still move, a rough value of the policy serves as well.
-            rough = method == "auto" and moved > 0.02 * v.size and len(history) < 200
-            slack = r.span * (1e-3 if op.discrete else min(1e-3, r.span / r.allowance * EPS))
+            rough = method == "auto" and moved > 0 and len(history) < 200 and stalled < 4
+            slack = r.span * (0.3 if search == "near" else 0.01 if op.discrete else 0.001)
             v = op.evaluate_policy(r.sweep, slack if rough else 0.0, direct=method == "policy")
             evaluated = not rough
         v = r.restore(v, xp)
 
     centred = o.stop == "span" and r.settled and math.isfinite(r.shift)
     value = r.restore(r.sweep.value + r.shift, xp) if centred else sweep.value
-    if used != op.safe and op.discrete:  # the bound must not rest on a shortcut
+    if used != op.safe and op.discrete and not draft:  # the bound must not rest on a shortcut
         r = Residual(op, start, op.sweep(start, op.safe))
-    gap = r.restore(r.sweep.value + r.shift, xp)
-    off = xp.where(gap == value, 0.0, gap) - xp.where(gap == value, 0.0, value)
-    bound = r.bound + float(xp.abs(off).max()) if r.settled else math.inf
+    bound = r.bound if r.settled else math.inf
+    if r.settled and (used != op.safe or not centred):  # add the distance to the midpoint
+        middle = r.restore(r.sweep.value + r.shift, xp)
+        same = middle == value
+        bound += float(xp.abs(xp.where(same, 0.0, middle) - xp.where(same, 0.0, value)).max())
     return Outcome(value, sweep, start, history, bound, failure)

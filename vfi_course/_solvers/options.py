@@ -65,7 +65,9 @@ class Options:
         if self.window is not None:
             sides = self.window if isinstance(self.window, tuple | list) else [self.window] * 2
             if len(sides) != 2:
-                raise ValueError("window must be a number of grid points, or a pair (below, above).")
+                raise ValueError(
+                    "window must be a number of grid points, or a pair (below, above)."
+                )
             clean["window"] = tuple(validate.integer("window", side) for side in sides)
         if self.howard_steps is not None and self.method == "auto":
             clean["method"] = "modified"
@@ -104,7 +106,9 @@ class Options:
             raise ValueError(f"terms={self.terms} needs at least as many nodes; raise nodes.")
         if self.method == "egm":
             if not isinstance(model, Savings):
-                raise ValueError("method='egm' inverts the Euler equation, so it needs a Savings model.")
+                raise ValueError(
+                    "method='egm' inverts the Euler equation, so it needs a Savings model."
+                )
             if self.interpolation != "linear":
                 raise ValueError("method='egm' interpolates linearly; leave interpolation out.")
             if not (model.monotone and model.concave):
@@ -112,7 +116,9 @@ class Options:
                     "method='egm' needs resources that are increasing and concave in a, or the "
                     "Euler equation may have several solutions. Use method='auto'."
                 )
-        if model.horizon and (self.method in ("policy", "modified") or self.coarse or self.patience):
+        if model.horizon and (
+            self.method in ("policy", "modified") or self.coarse or self.patience
+        ):
             raise ValueError(
                 "A finite horizon is solved in one backward pass, so policy iteration, Howard "
                 "steps, patience and a coarse start do not apply. Use method='auto' or 'egm'."

@@ -17,7 +17,9 @@ from .basis import Basis
 from .options import Options
 from .policy_curve import policy_between
 
-HISTORY = np.dtype([("change", float), ("span", float), ("moved", np.int64), ("evaluations", np.int64)])
+HISTORY = np.dtype(
+    [("change", float), ("span", float), ("moved", np.int64), ("evaluations", np.int64)]
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,9 +97,13 @@ class Solution:
             return like(model.grid, [model._outward(self._data["policy"]).copy()])
         targets = np.moveaxis(self._data["targets"], -1, 0)
         P = model._chain.P[:, None, :]
-        usual = np.take_along_axis(targets, np.broadcast_to(P.argmax(-1)[..., None], targets[..., :1].shape), -1)
+        usual = np.take_along_axis(
+            targets, np.broadcast_to(P.argmax(-1)[..., None], targets[..., :1].shape), -1
+        )
         mean = usual[..., 0] + mix(targets - usual, P)
-        return like(model.grid, model._outward(np.where(self._data["value"] > -math.inf, mean, math.nan)))
+        return like(
+            model.grid, model._outward(np.where(self._data["value"] > -math.inf, mean, math.nan))
+        )
 
     @functools.cached_property
     def policy_index(self) -> Any:
@@ -105,7 +111,9 @@ class Solution:
         if "index" in self._data:
             return self._indices(grid, self._data["index"])
         pairs = zip(as_tuple(grid), as_tuple(self.policy))
-        nearest = [np.where(np.isnan(x), -1, np.searchsorted((a[1:] + a[:-1]) / 2, x)) for a, x in pairs]
+        nearest = [
+            np.where(np.isnan(x), -1, np.searchsorted((a[1:] + a[:-1]) / 2, x)) for a, x in pairs
+        ]
         return like(grid, nearest)
 
     @functools.cached_property
@@ -129,8 +137,25 @@ class Solution:
         model = self.model
         if not isinstance(model, Savings):
             raise AttributeError("Only the solution of a Savings model knows its consumption.")
-        cash = [model._at_age(t)._cash for t in range(model.horizon)] if model.horizon else model._cash
-        return model._outward(np.asarray(cash)) - model.price * self.policy
+        cash = model._outward(np.array([age._cash for age in model._periods()]))
+        return cash.reshape(self.value.shape) - model.price * self.policy
+
+    def _beyond_grid(self, k: int, sign: int) -> Array:
+        """The states from which the law of motion can take state `k` past an end of its grid."""
+        axis = as_tuple(self.model.grid)[k]
+        excess = sign * (self._data["targets"][..., k] - axis[0 if sign < 0 else -1])
+        possible = (excess > 1e-12 * (axis[-1] - axis[0])) & (self.model._chain.P[:, None] > 0)
+        return possible.any(axis=-1) & (self._data["value"] > -math.inf)
+
+    def _states(self, a: Any, name: str) -> list[Array]:
+        """States given by a user, as one array for each grid, inside it."""
+        axes = as_tuple(self.model.grid)
+        given = a if isinstance(self.model.grid, tuple) else (a,)
+        if not isinstance(given, tuple | list) or len(given) != len(axes):
+            raise ValueError(
+                f"{name} must be a tuple with an entry for each of the {len(axes)} states."
+            )
+        return list(np.broadcast_arrays(*(_within(name, x, axis) for x, axis in zip(given, axes))))
 
     def _indices(self, grid: Any, flat: Array) -> Any:
         sizes = [len(axis) for axis in as_tuple(grid)]
@@ -145,13 +170,20 @@ class Solution:
     def _at_grid(self, name: str) -> Array:
         model = self.model
         ages: Any = range(model.horizon) if model.horizon else [None]
-        rows = np.array([[self._curve(name, s, as_tuple(model.grid), age) for s in range(model._mn[0])] for age in ages])
+        rows = np.array(
+            [
+                [self._curve(name, s, as_tuple(model.grid), age) for s in range(model._mn[0])]
+                for age in ages
+            ]
+        )
         return model._outward(rows if model.horizon else rows[0]).copy()
 
-    def _curve(self, name: str, s: int, a: tuple[Array, ...], age: int | None, part: int = 0) -> Array:
-        """The value, policy or decision of shock `s` at flat arrays of states."""
+    def _curve(
+        self, name: str, s: int, a: tuple[Array, ...], age: int | None, part: int = 0
+    ) -> Array:
+        """The value or the policy of shock `s` at flat arrays of states."""
         model, options, when = self.model, self._options, () if age is None else (age,)
-        if options.interpolation is None or name == "decision":
+        if options.interpolation is None:
             data = as_tuple(getattr(self, name))[part][when].reshape(model._mn[::-1])[:, s]
             index, weight = lottery(as_tuple(model.grid), a)
             return mix(data[index], weight)
@@ -166,22 +198,20 @@ class Solution:
             raise ValueError("Give age=, the period, if and only if the model has a horizon.")
         if age is not None and validate.integer("age", age, 0) >= (model.horizon or 0):
             raise ValueError(f"age must be below the horizon, {model.horizon}.")
-        axes = as_tuple(model.grid)
-        given = a if isinstance(model.grid, tuple) else (a,)
-        if not isinstance(given, tuple | list) or len(given) != len(axes):
-            raise ValueError(f"a must be a tuple with an entry for each of the {len(axes)} states.")
-        states = np.broadcast_arrays(*(_within("a", x, axis) for x, axis in zip(given, axes)))
+        states = self._states(a, "a")
         if z is None or model.shock is None:
             flat = tuple(x.ravel() for x in states)
             result = np.stack([self._curve(name, s, flat, age, part) for s in range(m)], axis=-1)
-            return result.reshape(states[0].shape + model._shape[len(axes) :])[()]
-        index, weight = _shock_lottery(model.shock.values, z)
+            return result.reshape(states[0].shape + model._shape[len(states) :])[()]
+        index, weight = shock_lottery(model.shock.values, z)
         *states, _ = np.broadcast_arrays(*states, index[..., 0])
         result = np.zeros(states[0].shape)
         for s in np.unique(index):
             share = np.broadcast_to((weight * (index == s)).sum(axis=-1), result.shape)
             if (used := share > 0).any():
-                result[used] += share[used] * self._curve(name, s, tuple(x[used] for x in states), age, part)
+                result[used] += share[used] * self._curve(
+                    name, s, tuple(x[used] for x in states), age, part
+                )
         return result[()]
 
     def value_at(self, a: Any, z: Any = None, *, age: int | None = None) -> Any:
@@ -205,7 +235,9 @@ class Solution:
         return plot_solution(self, age)
 
     def _summary(self) -> dict[str, str]:
-        bound = "none, with interpolation" if self.error_bound is None else f"{self.error_bound:.1e}"
+        bound = (
+            "none, with interpolation" if self.error_bound is None else f"{self.error_bound:.1e}"
+        )
         return {
             "states": " x ".join(map(str, self.model._shape)),
             "choices": self._options.interpolation or "on the grid",
@@ -219,7 +251,9 @@ class Solution:
         return "Solution\n" + "\n".join(f"  {k:<12} {v}" for k, v in self._summary().items())
 
     def _repr_html_(self) -> str:
-        rows = (f"<tr><th>{k}</th><td>{html.escape(v)}</td></tr>" for k, v in self._summary().items())
+        rows = (
+            f"<tr><th>{k}</th><td>{html.escape(v)}</td></tr>" for k, v in self._summary().items()
+        )
         return f'<table class="dataframe">{"".join(rows)}</table>'
 
 
@@ -235,7 +269,7 @@ def _within(name: str, x: Any, axis: Array) -> Array:
     return np.clip(x, axis[0], axis[-1])
 
 
-def _shock_lottery(values: Array, z: Any) -> tuple[Array, Array]:
+def shock_lottery(values: Array, z: Any) -> tuple[Array, Array]:
     """The states of the chain, and their weights, that stand for the shock `z`."""
     if len(np.unique(values, axis=0)) < len(values):
         raise ValueError("Two states of the chain share a value; leave z out to get every state.")

@@ -11,15 +11,13 @@ from .._kernels import threads as pool
 from .._model import Model, as_tuple
 from .._savings import Savings
 from .._validate import EPS, Array
-from . import gpu, horizon, start
-from .basis import Basis
+from . import horizon, start
 from .bellman import Operator, Sweep
-from .egm import EndogenousGrid, iterate_egm
+from .converge import converge, nodes_of, operator
+from .egm import EndogenousGrid
 from .fixed_point import to_host
 from .grid import GridOperator
 from .interpolated import InterpolatedOperator
-from .law import LawOperator
-from .loop import Outcome, iterate
 from .options import NEED_CONCAVE, Options
 from .progress import Progress
 from .solution import HISTORY, Solution
@@ -130,28 +128,31 @@ def solve_with(model: Model, options: Options, guess: Any = None) -> Solution:
         run = _finite if model.horizon else _infinite
         solution, false_claim = run(model, options, guess, report)
     if false_claim and options.search == "auto":
-        validate.warn(f"The model is not monotone: {false_claim}. Solving again by exhaustive "
-                      "search; pass monotone=False.")
+        validate.warn(
+            f"The model is not monotone: {false_claim}. Solving again by exhaustive "
+            "search; pass monotone=False."
+        )
         again = solve_with(model.replace(monotone=False, concave=False), options, guess)
         return dataclasses.replace(again, model=model)
     if false_claim:
-        validate.warn(f"The model is not monotone: {false_claim}. search={options.search!r} may "
-                      "have given a wrong answer; use search='brute'.")
+        validate.warn(
+            f"The model is not monotone: {false_claim}. search={options.search!r} may "
+            "have given a wrong answer; use search='brute'."
+        )
         bound = None if options.interpolation else math.inf
         return dataclasses.replace(solution, error_bound=bound)
     if not np.isfinite(solution._data["value"].max()):
         validate.warn("No state has a feasible plan: the value is -inf everywhere.")
-    return solution
-
-
-def operator(model: Model, options: Options) -> Operator:
     if model.law is not None:
-        return LawOperator(model, options)
-    if isinstance(model, Savings) and options.method == "egm":
-        return EndogenousGrid(model, options)
-    if options.interpolation:
-        return InterpolatedOperator(model, options)
-    return gpu.GpuOperator(model, options) if gpu.wanted(model, options) else GridOperator(model, options)
+        ends = [
+            solution._beyond_grid(k, sign) for k in range(len(model._sizes)) for sign in (-1, 1)
+        ]
+        if count := np.logical_or.reduce(ends).sum():
+            validate.warn(
+                f"In {count:,} state(s) the law of motion leads beyond the grid, and was held at its end. "
+                "Widen the grid, or keep the state inside it with min and max."
+            )
+    return solution
 
 
 def _require_memory(model: Model, options: Options) -> None:
@@ -163,54 +164,32 @@ def _require_memory(model: Model, options: Options) -> None:
     elif options.method == "policy":
         each += 40 * np.count_nonzero(model._chain.P) / m
     size = each * m * n + 8 * decisions * (len(as_tuple(model.decisions)) + 2)
-    what = f"A problem of {m * n:,} states" + (f" and {decisions:,} decisions" if decisions > 1 else "")
+    what = f"A problem of {m * n:,} states" + (
+        f" and {decisions:,} decisions" if decisions > 1 else ""
+    )
     validate.require_memory(what, size, "Use fewer grid points, with interpolation if you can.")
 
 
-def _nodes(model: Model, options: Options) -> tuple[Array, ...]:
-    axes = as_tuple(model.grid)
-    return (Basis(axes[0], options).nodes,) if options.interpolation == "chebyshev" else axes
-
-
-def _converge(model: Model, options: Options, guess: Any, report: Progress) -> tuple[Operator, Outcome]:
-    op, nodes, policy = operator(model, options), _nodes(model, options), None
-    value = np.zeros((model._mn[0], math.prod(map(len, nodes))))
-    coarse = options.method == options.search == "auto" if options.coarse is None else options.coarse
-    if guess is not None:
-        value, policy = start.from_guess(guess, model, nodes)
-    elif coarse and options.interpolation != "chebyshev" and (small := start.coarser(model)):
-        rough = dataclasses.replace(options, backend="cpu")
-        if options.method == "value" and options.interpolation:  # as Heer and Maußner do
-            rough = dataclasses.replace(rough, method="modified")
-        try:
-            before, outcome = _converge(small, rough, None, report)
-        except ValueError:  # if the fault is real, the model's own grid will show it
-            pass
-        else:
-            op.evaluations += before.evaluations
-            if outcome.failure is None:
-                value = start.transfer(outcome.value, as_tuple(small.grid), nodes)
-    if isinstance(op, EndogenousGrid):
-        return op, iterate_egm(op, value, policy)
-    if isinstance(op, GridOperator):
-        op.prepare()
-    return op, iterate(op, op.xp.asarray(value), report)
-
-
-def _infinite(model: Model, options: Options, guess: Any, report: Progress) -> tuple[Solution, str | None]:
-    op, outcome = _converge(model, options, guess, report)
+def _infinite(
+    model: Model, options: Options, guess: Any, report: Progress
+) -> tuple[Solution, str | None]:
+    op, outcome = converge(model, options, guess, report)
     if outcome.failure:
         validate.warn(f"The iteration did not converge: {outcome.failure}.")
     data = _keep(op, outcome.value, outcome.sweep)
     history = np.array(outcome.history, HISTORY).view(np.recarray)
     bound = outcome.bound if op.discrete else None
-    solution = Solution(model, not outcome.failure, len(history), op.evaluations, history, bound, options, data)
+    solution = Solution(
+        model, not outcome.failure, len(history), op.evaluations, history, bound, options, data
+    )
     return solution, _spot_check(op, outcome.start, outcome.sweep, not outcome.failure)
 
 
-def _finite(model: Model, options: Options, guess: None, report: Progress) -> tuple[Solution, str | None]:
-    ages = [model._at_age(t) for t in range(model.horizon or 0)]
-    last = horizon.terminal_values(ages[-1], _nodes(model, options), options)
+def _finite(
+    model: Model, options: Options, guess: None, report: Progress
+) -> tuple[Solution, str | None]:
+    ages = model._periods()
+    last = horizon.terminal_values(ages[-1], nodes_of(model, options), options)
     periods, records, bound, false_claim = [], [], 0.0, None
     steps = horizon.backward(ages, lambda age: operator(age, options), *last)
     for k, (op, ahead, sweep) in enumerate(steps):
@@ -219,7 +198,9 @@ def _finite(model: Model, options: Options, guess: None, report: Progress) -> tu
         bound = max(bound, op.model.beta * bound + (len(ahead) + 6) * EPS * sum(size))
         if op.discrete and op.fast != op.safe:  # the bound must not rest on a shortcut
             exact = op.sweep(ahead, op.safe).value
-            bound += np.subtract(exact, sweep.value, out=np.zeros_like(exact), where=exact > sweep.value).max()
+            bound += np.subtract(
+                exact, sweep.value, out=np.zeros_like(exact), where=exact > sweep.value
+            ).max()
         records.append((math.nan, math.nan, sweep.value.size, op.evaluations))
         report(math.nan)
         if k % max(len(ages) // 4, 1) == 0 or k == len(ages) - 1:
@@ -251,10 +232,12 @@ def _spot_check(op: Operator, ahead: Array, sweep: Sweep, concavity: bool) -> st
         future = op.basis.fit(future)[0]
     sample = Sample(op, future)
     if concave and (evidence := sample.not_concave()):
-        validate.warn(f"The model is not concave: {evidence}. Pass concave=False, and use no "
-                      "search that relies on it.")
+        validate.warn(
+            f"The model is not concave: {evidence}. Pass concave=False, and use no "
+            "search that relies on it."
+        )
     if not monotone:
         return None
-    if op.fast != op.safe or not op.discrete:
+    if op.fast not in (op.safe, "near") or not op.discrete:
         return sample.not_monotone(op.maximise(future, op.safe).value)
     return sample.not_monotone(to_host(sweep.value))

@@ -8,7 +8,7 @@ from .._kernels.problem import bad_reward
 from .._validate import EPS, Array
 from .grid import GridOperator, tabulate
 
-BUDGET = 100_000  # evaluations of the reward; a small problem is examined whole
+BUDGET = 30_000  # evaluations of the reward; a small problem is examined whole
 
 
 class Sample:
@@ -45,7 +45,11 @@ class Sample:
         falls &= self.objective[rows - 1, self.best[1:]] < (self.highest - self.noise)[:-1]
         if missed.any():
             return f"at {self._where(missed)} a choice that monotonicity rules out is the best"
-        return f"the best choice falls on the way to {self._where(np.append(False, falls))}" if falls.any() else None
+        return (
+            f"the best choice falls on the way to {self._where(np.append(False, falls))}"
+            if falls.any()
+            else None
+        )
 
     def not_concave(self) -> str | None:
         """Evidence of a reward that bends upward, or of a second peak far from the first."""
@@ -56,7 +60,9 @@ class Sample:
                 chord = u[:, :-2] + share * (u[:, 2:] - u[:, :-2])
                 bends = chord - u[:, 1:-1] > 1e-9 * abs(chord) + 64 * self.noise[:, None] + 1e-13
                 if bends.any():
-                    return f"at {self._where(bends.any(axis=1))} the reward is not concave in a_next"
+                    return (
+                        f"at {self._where(bends.any(axis=1))} the reward is not concave in a_next"
+                    )
             # A value function on a grid has small ripples, so compare points some way apart.
             f = self.objective[:, :: max(len(x) // 40, 3)]
             rising = np.diff(f) > self.noise[:, None]

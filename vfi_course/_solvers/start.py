@@ -8,19 +8,19 @@ from .. import _validate as validate
 from .._model import Model, as_tuple, like
 from .._validate import Array
 
-SMALLEST = 200  # a grid of no more points than this is solved directly
 
-
-def coarser(model: Model) -> Model | None:
-    """The model on about one in eight of its grid points, or None if it is small already."""
+def coarser(model: Model, smallest: int, factor: float = 8) -> Model | None:
+    """The model on about one in `factor` of its grid points, or None if it is small already."""
     axes = as_tuple(model.grid)
-    if model._mn[1] <= SMALLEST:
+    if model._mn[1] <= smallest:
         return None
-    factor = 8 ** (1 / len(axes))
+    factor **= 1 / len(axes)
     counts = [min(len(axis), max(round(len(axis) / factor), 12)) for axis in axes]
     if counts == list(model._sizes):
         return None
-    kept = [axis[np.linspace(0, len(axis) - 1, n).round().astype(int)] for axis, n in zip(axes, counts)]
+    kept = [
+        axis[np.linspace(0, len(axis) - 1, n).round().astype(int)] for axis, n in zip(axes, counts)
+    ]
     return model.replace(grid=like(model.grid, kept))
 
 
@@ -34,8 +34,19 @@ def transfer(value: Array, source: tuple[Array, ...], target: tuple[Array, ...])
     """Interpolate an (m, n) array linearly from one product of grids to another."""
     value = finite(value).reshape(len(value), *map(len, source))
     for k, (old, new) in enumerate(zip(source, target), start=1):
-        value = np.apply_along_axis(lambda y, old=old, new=new: np.interp(new, old, y), k, value)
+        rows = np.moveaxis(value, k, -1)
+        lines = np.array([np.interp(new, old, row) for row in rows.reshape(-1, len(old))])
+        value = np.moveaxis(lines.reshape(*rows.shape[:-1], -1), -1, k)
     return np.ascontiguousarray(value.reshape(len(value), -1))
+
+
+def recurrent_range(grid: Array, coarse: Array, policy: Array) -> tuple[int, int]:
+    """Indices of `grid` around the interval to which a monotone policy on `coarse` confines all."""
+    lowest, highest = policy.min(axis=0), policy.max(axis=0)
+    index = np.arange(len(coarse))
+    first, last = np.argmax(lowest <= index), len(coarse) - 1 - np.argmax((highest >= index)[::-1])
+    ends = coarse[np.clip([min(first, last) - 2, max(first, last) + 2], 0, len(coarse) - 1)]
+    return int(np.searchsorted(grid, ends[0])), int(np.searchsorted(grid, ends[1]))
 
 
 def from_guess(guess: Any, model: Model, nodes: tuple[Array, ...]) -> tuple[Array, Array | None]:
@@ -54,6 +65,8 @@ def from_guess(guess: Any, model: Model, nodes: tuple[Array, ...]) -> tuple[Arra
     if not (values < np.inf).all():
         raise ValueError("guess contains NaN or +inf; use finite numbers.")
     if values.ndim and values.squeeze().shape != np.empty(model._shape, bool).squeeze().shape:
-        raise ValueError(f"guess must be a number, a Solution or an array of shape {model._shape}, not {values.shape}.")
+        raise ValueError(
+            f"guess must be a number, a Solution or an array of shape {model._shape}, not {values.shape}."
+        )
     values = values.reshape(model._shape) if values.ndim else np.full(model._shape, values)
     return transfer(model._inward(values), as_tuple(model.grid), nodes), None
