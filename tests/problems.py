@@ -78,7 +78,8 @@ def discrete_dp(table, P, beta):
     number = np.cumsum(alive).reshape(m, n) - 1
     Q = np.zeros((len(s), m, n))
     Q[np.arange(len(s)), :, j] = P[s]
-    return DiscreteDP(table[s, i, j], Q[:, alive], beta, number[s, i], j), alive
+    Q = Q[:, alive] if beta else np.full((len(s), alive.sum()), 1 / alive.sum())
+    return DiscreteDP(table[s, i, j], Q, beta, number[s, i], j), alive
 
 
 def assert_optimal(solution, table=None):

@@ -32,7 +32,7 @@ def test_a_fixed_cost_of_adjustment():
         investment = k_next - 0.9 * k
         return z * k**0.6 - investment - (p.cost if abs(investment) > 1e-9 else 0)
 
-    grid = 40 * 0.9 ** (np.arange(90)[::-1] / 3)  # so that doing nothing stays on the grid
+    grid = 80 * 0.9 ** (np.arange(90)[::-1] / 3)  # so that doing nothing stays on the grid
     model = vfi.Model(
         profit,
         grid,

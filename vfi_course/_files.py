@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 
-def write_atomically(path: Path, write: Callable[[BinaryIO], object], overwrite: bool) -> None:
+def write_atomically(path: Path, content: bytes | Callable[[BinaryIO], object], overwrite: bool) -> None:
+    """`content` is the bytes, or a function that writes them to an open file."""
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist; create it first.")
     if path.is_dir():
@@ -15,7 +16,10 @@ def write_atomically(path: Path, write: Callable[[BinaryIO], object], overwrite:
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with open(draft, "xb") as file:
-            write(file)
+            if isinstance(content, bytes):
+                file.write(content)
+            else:
+                content(file)
             file.flush()
             os.fsync(file.fileno())
         if not overwrite and os.path.lexists(path):

@@ -81,15 +81,17 @@ class Chain:
 
     def stationary(self) -> Array:
         """Return the stationary distribution, which must be unique."""
-        from scipy.linalg import null_space
+        if len(self.P) == 1:
+            return np.ones(1)
+        from quantecon import MarkovChain
 
-        basis = null_space(self.P.T - np.eye(len(self.P)), rcond=1e-13)
-        if basis.shape[1] > 1:
+        found = MarkovChain(np.array(self.P)).stationary_distributions
+        if len(found) > 1:
             raise ValueError(
                 "The chain has no unique stationary distribution: some of its states never "
                 "lead to the others. Check P, or use more states or Rouwenhorst's method."
             )
-        return abs(basis[:, 0]) / abs(basis[:, 0]).sum()
+        return found[0]
 
     def moments(self) -> dict[str, dict[str, float]]:
         """Compare the moments of ``log z`` under the chain and under the AR(1) it stands for.

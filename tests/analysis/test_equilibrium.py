@@ -43,21 +43,27 @@ def test_failures_name_their_cause():
 
 @both
 def test_a_credit_tightening(options):
-    base = huggett(200, q=1.0)
+    base = vfi.Savings(  # the state is the distance from the limit
+        lambda b, z, p: b + p.owed + z, vfi.grids.quadratic(0, 5, 200), beta=0.99322, eta=1.5,
+        shock=huggett().shock, limit=0, params={"owed": 0},
+    )  # fmt: skip
+    limits = np.minimum(-2 + 0.02 * np.arange(102), -1.7)
 
     def household(q, previous, t):
-        return base.replace(price=q, limit=min(-2 + 0.02 * (t + 1), -1.7))
+        return base.replace(price=q, owed=limits[t] - q * limits[t + 1])
 
-    before = vfi.equilibrium(lambda q: base.replace(price=q), (1, 1.1), **options)
-    after = vfi.equilibrium(lambda q: household(q, q, 99), (1, 1.1), **options)
-    calm = vfi.transition(lambda q, previous, t: base.replace(price=q), before, before, 30)
+    def still(q, previous=None, t=None):
+        return base.replace(price=q, owed=-2 + 2 * q)
+
+    before = vfi.equilibrium(still, (1, 1.1), supply=2, **options)
+    after = vfi.equilibrium(lambda q: household(q, q, 99), (1, 1.1), supply=1.7, **options)
+    assert before.price == pytest.approx(1.01278, abs=5e-5)
+    calm = vfi.transition(still, before, before, 30, supply=2)
     assert calm.price == pytest.approx(before.price, abs=1e-8)
-    path = vfi.transition(household, before, after, 100)
-    assert abs((path.policy * path.distribution).sum(axis=(1, 2))).max() < 1e-6
-    assert (
-        path.price[-1] == pytest.approx(after.price, abs=1e-6)
-        and path.price.max() > after.price > before.price
-    )
+    path = vfi.transition(household, before, after, 100, supply=lambda q, t: -limits[t + 1])
+    assert abs((path.policy * path.distribution).sum(axis=(1, 2)) + limits[1:101]).max() < 1e-6
+    assert path.price[-1] == pytest.approx(after.price, abs=1e-6)
+    assert path.price.max() > after.price > before.price
 
 
 def test_a_transition_with_capital():
@@ -70,8 +76,7 @@ def test_a_transition_with_capital():
     (old, old_supply), (new, supply) = economy(0.08), economy(0.085)
     before = vfi.equilibrium(old, (0.02, 0.041), supply=old_supply, method="egm")
     after = vfi.equilibrium(new, (0.02, 0.041), supply=supply, method="egm")
-    with pytest.warns(vfi.SolverWarning, match="raise periods"):
-        path = vfi.transition(
+    path = vfi.transition(
             lambda r, previous, t: new(previous), before, after, 60, supply=supply
         )
     assets = (path.policy * path.distribution).sum(axis=(1, 2))

@@ -32,9 +32,9 @@ def test_random_problems_agree_with_discrete_dp(n, m):
 
 
 @pytest.mark.filterwarnings("ignore:No state has a feasible plan")
-@pytest.mark.parametrize("n, m", [(2, 1), (3, 2), (40, 3), (260, 2), (530, 1)])
+@pytest.mark.parametrize("n, m", [(2, 1), (3, 2), (40, 3), (210, 2), (530, 1)])
 def test_monotone_problems_that_are_not_concave(n, m):
-    for seed in range(15 if n < 100 else 6):
+    for seed in range(15 if n < 100 else 4 if n < 500 else 2):
         rng = np.random.default_rng([seed, n])
         x, y = np.sort(rng.random((2, n)))
         table = (

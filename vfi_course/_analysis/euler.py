@@ -123,7 +123,8 @@ def euler_errors(
         with the policy interpolated in both states, which adds the chain's error.
     kuhn_tucker : bool
         Count the multiplier of the model's limit. A choice on the limit then has no error
-        unless the household would rather save more. False tests the plain Euler equation.
+        unless the household would rather save more. The ends of the grid count as limits too;
+        `check` tells whether they should. False tests the plain Euler equation.
 
     Returns
     -------
@@ -169,7 +170,10 @@ def euler_errors(
         gain = model.beta * np.stack(columns, axis=-1) / weights.sum()
     with np.errstate(divide="ignore"):
         errors = (np.maximum(gain, 0) / cost) ** (-1 / model.eta) - 1
-    errors = abs(np.where(held & kuhn_tucker, np.minimum(errors, 0), errors))
+    if kuhn_tucker:
+        errors = np.where(held | (policy <= model.grid[0]), np.minimum(errors, 0), errors)
+        errors = np.where(policy >= model.grid[-1], np.maximum(errors, 0), errors)
+    errors = abs(errors)
     return errors[:, 0] if model.shock is None else errors
 
 

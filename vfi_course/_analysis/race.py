@@ -34,8 +34,9 @@ def race(
 ) -> list[Entry]:
     """Find the grid that each method needs for an error of `target`, time it there, and rank.
 
-    The grid grows from 3 points until the target is met, and is then narrowed to within 10%.
-    Errors need not fall steadily with the grid, so a slightly smaller one may also do.
+    The grid grows until the target is met, and is then narrowed to within 10%. It starts at 3
+    points with interpolation and at 200 without, because on a very coarse grid the policy is to
+    stand still, which has a deceptively small Euler error.
 
     Parameters
     ----------
@@ -82,7 +83,9 @@ def race(
 
     entries = []
     for name in methods:
-        failed, entry = 2, attempt(name, 3)
+        smooth = methods[name].get("interpolation") or methods[name].get("method") == "egm"
+        first = min(3 if smooth else 200, max_n)
+        failed, entry = first - 1, attempt(name, first)
         while not entry.reached and entry.seconds <= time_limit and entry.n < max_n:
             failed, entry = entry.n, attempt(name, min(2 * entry.n, max_n))
         while entry.reached and entry.n > max(failed + 1, 1.1 * failed):

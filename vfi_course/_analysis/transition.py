@@ -61,7 +61,8 @@ class _Households:
             if model._shape != self.model._shape or not np.array_equal(model.grid, self.grid):
                 raise ValueError(
                     "Every model in a transition needs the same grid and number of shocks. Build "
-                    "them from one model with replace(), on the grid of the loosest limit."
+                    "them from one model with replace(). If a debt limit moves, let the state be "
+                    "the distance from it."
                 )
         steps = backward(
             models, lambda model: operator(model, self.options), self.value, self.slope
@@ -148,7 +149,7 @@ def transition(
         before.solution.model.grid, model.grid
     ):
         raise ValueError(
-            "before and after need the same grid; use that of the looser limit for both."
+            "before and after need the same grid; if a limit moves, measure assets from it."
         )
     supplied: Any = supply if callable(supply) else lambda price, t: supply
     side, final, best = _Households(after), after.price, []

@@ -1,5 +1,6 @@
 """A model as the flat arrays that kernels read."""
 
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from .._model import Model, as_tuple, like, points
 from .._savings import Savings
 from .._validate import Array
 from . import crra
+from .freeze import plain
 from .rewards import Call, compiled, pack
 
 
@@ -77,26 +79,25 @@ def lay_out(model: Model, row: int, nodes: Array | None = None) -> Problem:
 def bad_reward(model: Model, s: int, a: Any, choice: Any) -> ValueError:
     """Explain a NaN or +inf from a kernel, by calling the user's function in plain Python."""
     state = (like(model.grid, np.ravel(a)), model._z(s), model.params)
-    choice = np.ravel(choice)
-    if model.law is not None:
-        calls, name = [(like(model.decisions, choice),)], "d"
-    else:
-        calls, name = [(like(model.grid, choice),)], "a_next"
-        if as_tuple(model.decisions):
-            calls = [(like(model.decisions, d), *calls[0]) for d in points(model.decisions)]
+    grid, name = (model.grid, "a_next") if model.law is None else (model.decisions, "d")
+    extras: list[Any] = [()]
+    if model.law is None and model.decisions is not None:
+        extras = [(like(model.decisions, d),) for d in points(model.decisions)]
     outcome = "returned NaN or +inf"
-    for arguments in calls:
+    # An exception spoils a whole row, so the choice that the kernel names may be innocent.
+    for x, d in itertools.product([np.ravel(choice), *points(grid)], extras):
         try:
             with np.errstate(all="ignore"):
-                result = getattr(model.reward, "py_func", model.reward)(*arguments, *state)
+                result = plain(model.reward)(*d, like(grid, x), *state)
         except Exception as error:
-            outcome = f"gave NaN or failed ({type(error).__name__}: {error})"
+            outcome, choice = f"gave NaN or failed ({type(error).__name__}: {error})", x
             break
         if result is None or not result < math.inf:
-            outcome = f"returned {'None' if result is None else '+inf' if result > 0 else 'NaN'}"
+            word = "None" if result is None else "+inf" if result > 0 else "NaN"
+            outcome, choice = f"returned {word}", x
             break
     return ValueError(
         f"reward {outcome} at the state {model._describe(s, a)} with {name} = "
-        f"{', '.join(f'{x:.6g}' for x in choice)}. It must return a number everywhere: "
+        f"{', '.join(f'{x:.6g}' for x in np.ravel(choice))}. It must return a number everywhere: "
         "-math.inf for an infeasible choice."
     )

@@ -33,7 +33,8 @@ def fixed_point(
     """
     results, residuals = np.empty((2, MEMORY, x.size if xp is np else 0))
     gram, work = np.empty((2, MEMORY, MEMORY + 1))
-    best, least, idle, count = x, math.inf, 0, 0
+    best, least, idle = x, math.inf, 0
+    last, last_size, count, pause, rest = x, math.inf, 0, 1, 0
     for _ in range(limit):
         x, residual = advance(x)
         size = float(xp.abs(residual).max())
@@ -42,13 +43,14 @@ def fixed_point(
             best, least = x, size
         if least <= target or idle >= patience:
             break
-        if count > 1 and not size < 4 * least:  # the combination misled: go on plainly
-            x, count = best, 0
+        if count > 1 and not size < 2 * last_size:  # misled: go back, and on plainly for a while
+            x, count, rest, pause = last, 0, pause - 1, min(2 * pause, 16)
             continue
         if not math.isfinite(size):
             break
-        slot, count = count % MEMORY, count + 1
-        if xp is np:  # on a GPU plain steps are cheap, and nothing has to leave the device
+        last, last_size, rest = x, size, rest - 1
+        if xp is np and rest < 0:  # on a GPU plain steps are cheap, and all stays on the device
+            slot, count = count % MEMORY, count + 1
             results[slot], residuals[slot] = x.ravel(), residual.ravel()
             x = np.empty(x.shape)
             extrapolate(results, residuals, slot, min(count, MEMORY), gram, work, x.ravel())

@@ -33,23 +33,26 @@ def choice_bounds(model: Model, a: Array, z: Any) -> tuple[Array, Array]:
 
 
 def no_choice(model: Model, s: int, a: float) -> ValueError:
+    debt = isinstance(model, Savings) and bool(a < 0)
     return ValueError(
         f"The state {model._describe(s, a)} has no feasible choice within the grid, and a value "
         "of -inf cannot be interpolated. Move the grid's ends to where a choice is always "
         "feasible, declare narrow limits with limits=, or use interpolation=None."
+        + " This debt is beyond the natural debt limit, or cannot be repaid as fast as the limit asks." * debt
     )
 
 
 class InterpolatedOperator(GridOperator):
     discrete = False
 
-    def __init__(self, model: Model, options: Options) -> None:
+    def __init__(self, model: Model, options: Options, states: Array | None = None) -> None:
         super().__init__(model, options)
         self.basis = basis = Basis(as_tuple(model.grid)[0], options)
-        if basis.kind == curves.CHEBYSHEV:
-            problem = lay_out(model, self.problem.row, basis.nodes)
+        self.states = basis.nodes if states is None else states
+        if self.states is not basis.knots:
+            problem = lay_out(model, self.problem.row, self.states)
             self.problem = problem._replace(choices=basis.knots[:, None].copy())
-        self.low, self.high = choice_bounds(model, basis.nodes, model._z())
+        self.low, self.high = choice_bounds(model, self.states, model._z())
         self._require_choice(self.low > self.high)
 
     def _require_choice(self, hopeless: Array) -> None:
@@ -61,7 +64,7 @@ class InterpolatedOperator(GridOperator):
         """A table of rewards at grid points would save little."""
 
     def state(self, i: int) -> Any:
-        return self.basis.nodes[i]
+        return self.states[i]
 
     def sweep(self, value: Array, search: str) -> Sweep:
         curve = self.basis.fit(self.discounted @ value)
@@ -115,6 +118,20 @@ class InterpolatedOperator(GridOperator):
         system = np.eye(m * n) - (self.discounted[:, None, :, None] * weights).reshape(m * n, -1)
         residual = self.follow(sweep)(sweep.value, 1) - sweep.value
         return sweep.value + np.linalg.solve(system, residual.ravel()).reshape(m, n)
+
+    def swings(self, value: Array) -> bool:
+        """Whether the curve through `value` fits at its nodes and means nothing between them."""
+        nodes = self.basis.nodes
+        middle = (nodes[1:] + nodes[:-1]) / 2
+        curve = self.basis.interpolate(value, middle)
+        low, high = np.minimum(value[:, 1:], value[:, :-1]), np.maximum(value[:, 1:], value[:, :-1])
+        spread = np.ptp(np.sort(value)[:, len(nodes) // 4 : len(nodes) - len(nodes) // 4], axis=1)
+        slack = 0.25 * spread[:, None] + 1e-9 * abs(curve)
+        suspect = (curve > high + slack) | (curve < low - slack)
+        if not suspect.any():
+            return False
+        truth = InterpolatedOperator(self.model, self.options, middle).sweep(value, self.safe).value
+        return bool((suspect & (abs(truth - curve) > slack)).any())
 
     def choices(self, sweep: Sweep) -> dict[str, Array]:
         return {"policy": sweep.policy, **self.decide(sweep.policy[..., None].copy())}

@@ -13,6 +13,11 @@ from .._validate import EPS, Array
 from .bellman import Operator, Sweep, magnitude
 
 HOWARD_STEPS = 35
+REFUTED = "a search that does not rely on monotonicity found a better choice than one that does"
+DIVERGES = (
+    "the approximation diverges or swings between its nodes, as a smooth curve can where the value "
+    "has a kink or a steep end. Use more points there, spline='shape' or interpolation='linear'"
+)
 Record = tuple[float, float, int, int]  # change, span, choices that moved, evaluations
 
 
@@ -81,6 +86,7 @@ def iterate(
     xp, o = op.xp, op.options
     method, search = o.method, op.safe if op.fast == "near" else op.fast
     history: list[Record] = []
+    shortcut: Array | None = None  # what the fast search made of the value being verified
     policy, least, stalled, still, evaluated = None, math.inf, 0, 0, False
     limit = o.iteration_limit(op.model.beta) + (0 if o.max_iter else v.shape[1])
     failure: str | None = f"it reached max_iter={limit}. Raise max_iter, or use method='auto'"
@@ -90,6 +96,10 @@ def iterate(
         used = search
         sweep = op.sweep(v, search)
         r = Residual(op, v, sweep)
+        if shortcut is not None and (shortcut - 64 * r.noise > sweep.value).any():
+            failure = REFUTED
+            break
+        shortcut = None
         moved = v.size if policy is None else int(xp.count_nonzero(r.sweep.policy != policy))
         sizes = (r.largest, r.span) if r.settled else (math.inf, math.inf)
         history.append((*sizes, moved, op.evaluations - before))
@@ -101,10 +111,7 @@ def iterate(
             continue
         stalled, least = (0, r.span) if r.span < least else (stalled + 1, least)
         if not op.discrete and (not r.span <= 1e8 * (least + r.allowance) or stalled > 500):
-            failure = (
-                "the approximation diverges or cycles, as a smooth curve can where the value has "
-                "a kink or a steep end. Use more points, spline='shape' or interpolation='linear'"
-            )
+            failure = DIVERGES
             break
 
         if o.stop == "sup":
@@ -124,6 +131,7 @@ def iterate(
         # any value decides convergence, or takes over when the shortcut goes round in circles.
         if search != op.safe and not draft and (o.stop == "span" or search == "local"):
             if done or stalled >= 30:
+                shortcut = sweep.value if op.discrete else None
                 search, done, least, evaluated = op.safe, False, math.inf, False
                 continue
         elif op.fast == "near" and (warm or moved < v.size / 2):

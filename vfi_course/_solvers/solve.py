@@ -18,6 +18,7 @@ from .egm import EndogenousGrid
 from .fixed_point import to_host
 from .grid import GridOperator
 from .interpolated import InterpolatedOperator
+from .loop import DIVERGES, REFUTED
 from .options import NEED_CONCAVE, Options
 from .progress import Progress
 from .solution import HISTORY, Solution
@@ -174,15 +175,21 @@ def _infinite(
     model: Model, options: Options, guess: Any, report: Progress
 ) -> tuple[Solution, str | None]:
     op, outcome = converge(model, options, guess, report)
-    if outcome.failure:
-        validate.warn(f"The iteration did not converge: {outcome.failure}.")
+    failure = outcome.failure
+    if isinstance(op, InterpolatedOperator) and not failure and op.swings(outcome.value):
+        failure = DIVERGES
+    false_claim = _spot_check(op, outcome.start, outcome.sweep, not failure)
+    if failure == REFUTED:
+        false_claim = false_claim or failure
+    elif failure and not false_claim:
+        validate.warn(f"The iteration did not converge: {failure}.")
     data = _keep(op, outcome.value, outcome.sweep)
     history = np.array(outcome.history, HISTORY).view(np.recarray)
     bound = outcome.bound if op.discrete else None
     solution = Solution(
-        model, not outcome.failure, len(history), op.evaluations, history, bound, options, data
+        model, not failure, len(history), op.evaluations, history, bound, options, data
     )
-    return solution, _spot_check(op, outcome.start, outcome.sweep, not outcome.failure)
+    return solution, false_claim
 
 
 def _finite(
@@ -224,7 +231,7 @@ def _spot_check(op: Operator, ahead: Array, sweep: Sweep, concavity: bool) -> st
     monotone = op.monotone and not (proven and model.monotone)
     named = op.options.search in NEED_CONCAVE
     concave = concavity and (named and not model.concave if proven else named or model.concave)
-    if not (monotone or concave):
+    if not (monotone or concave) or not (op.discrete or np.isfinite(ahead).all()):
         return None
     ahead = op.xp.asarray(ahead)
     future = to_host(op.expect(ahead))
