@@ -33,3 +33,13 @@ def solve(
         value, new = new, value
         sweeps += 1
     return value.T, policy.T, sweeps
+
+
+@numba.njit(cache=True)
+def evaluate_once(output: np.ndarray, grid: np.ndarray, beta: float) -> float:
+    """The floor for any solver: one evaluation of the reward in every state."""
+    total = 0.0
+    for i in range(len(grid)):
+        for s in range(output.shape[1]):
+            total += (1 - beta) * np.log(output[i, s] - grid[i])
+    return total

@@ -53,10 +53,15 @@ def table_of(model):
     values = [1.0] if model.shock is None else model.shock.values
     decisions = [()] if model.decisions is None else [(d,) for d in cases(model.decisions)]
     states = cases(model.grid)
-    return np.array([
-        [[max(model.reward(*d, x, a, z, model.params) for d in decisions) for x in states] for a in states]
-        for z in values
-    ])  # fmt: skip
+    return np.array(
+        [
+            [
+                [max(model.reward(*d, x, a, z, model.params) for d in decisions) for x in states]
+                for a in states
+            ]
+            for z in values
+        ]
+    )
 
 
 def transition_matrix(model):

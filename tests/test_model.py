@@ -6,30 +6,55 @@ from problems import growth
 import vfi_course as vfi
 
 
-@pytest.mark.parametrize("change, message", [
-    ({"beta": 1}, "beta"), ({"beta": -0.1}, "beta"), ({"beta": np.nan}, "beta"), ({"beta": "0.9"}, "beta"),
-    ({"grid": []}, "empty"), ({"grid": [2, 1]}, "not sorted"), ({"grid": [1, 1]}, "repeats"),
-    ({"grid": [1, np.nan]}, "NaN"), ({"grid": [[1, 2], [3, 4]]}, "tuple of grids"),
-    ({"grid": ([1, 2], [3, 4])}, "single next state"),
-    ({"shock": ([1, 2], np.eye(3))}, r"shape \(2, 2\)"),
-    ({"shock": ([1, 2], [[1, 0], [-1, 2]])}, "negative.* row 1"),
-    ({"shock": ([1, 2], [[1, 0], [0.5, 0.4]])}, "row 1 sums to 0.9"),
-    ({"shock": ([1, 2], [[0.9, 0.5], [0.1, 0.5]])}, "transposed"),
-    ({"shock": np.eye(3)}, "pair"), ({"params": {"alpha": "x"}}, "alpha"), ({"params": {"lambda": 1}}, "rename"),
-    ({"alfa": 1}, "alpha"), ({"survival": [1]}, "horizon"), ({"horizon": 3, "by_age": {"y": [1]}}, "3 periods"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "change, message",
+    [
+        ({"beta": 1}, "beta"),
+        ({"beta": -0.1}, "beta"),
+        ({"beta": np.nan}, "beta"),
+        ({"beta": "0.9"}, "beta"),
+        ({"grid": []}, "empty"),
+        ({"grid": [2, 1]}, "not sorted"),
+        ({"grid": [1, 1]}, "repeats"),
+        ({"grid": [1, np.nan]}, "NaN"),
+        ({"grid": [[1, 2], [3, 4]]}, "tuple of grids"),
+        ({"grid": ([1, 2], [3, 4])}, "single next state"),
+        ({"shock": ([1, 2], np.eye(3))}, r"shape \(2, 2\)"),
+        ({"shock": ([1, 2], [[1, 0], [-1, 2]])}, "negative.* row 1"),
+        ({"shock": ([1, 2], [[1, 0], [0.5, 0.4]])}, "row 1 sums to 0.9"),
+        ({"shock": ([1, 2], [[0.9, 0.5], [0.1, 0.5]])}, "transposed"),
+        ({"shock": np.eye(3)}, "pair"),
+        ({"params": {"alpha": "x"}}, "alpha"),
+        ({"params": {"lambda": 1}}, "rename"),
+        ({"alfa": 1}, "alpha"),
+        ({"survival": [1]}, "horizon"),
+        ({"horizon": 3, "by_age": {"y": [1]}}, "3 periods"),
+    ],
+)
 def test_bad_models(change, message):
     with pytest.raises(ValueError, match=message):
         growth().replace(**change)
 
 
-@pytest.mark.parametrize("options, message", [
-    ({"method": "howard"}, "'modified'"), ({"search": "fast"}, "'divide'"), ({"interpolation": "spline"}, "'cubic'"),
-    ({"backend": "tpu"}, "'gpu'"), ({"tol": 0}, "tol"), ({"max_iter": 0}, "max_iter"), ({"threads": 0}, "threads"),
-    ({"method": "value", "howard_steps": 3}, "modified"), ({"spline": "shape"}, "cubic"), ({"method": "egm"}, "Savings"),
-    ({"guess": np.zeros((3, 60))}, r"\(60, 3\)"), ({"guess": np.nan}, "NaN"),
-    ({"interpolation": "chebyshev", "terms": 99}, "nodes"), ({"backend": "gpu", "search": "binary"}, "covers"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"method": "howard"}, "'modified'"),
+        ({"search": "fast"}, "'divide'"),
+        ({"interpolation": "spline"}, "'cubic'"),
+        ({"backend": "tpu"}, "'gpu'"),
+        ({"tol": 0}, "tol"),
+        ({"max_iter": 0}, "max_iter"),
+        ({"threads": 0}, "threads"),
+        ({"method": "value", "howard_steps": 3}, "modified"),
+        ({"spline": "shape"}, "cubic"),
+        ({"method": "egm"}, "Savings"),
+        ({"guess": np.zeros((3, 60))}, r"\(60, 3\)"),
+        ({"guess": np.nan}, "NaN"),
+        ({"interpolation": "chebyshev", "terms": 99}, "nodes"),
+        ({"backend": "gpu", "search": "binary"}, "covers"),
+    ],
+)
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         vfi.solve(growth(), **options)

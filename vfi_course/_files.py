@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 
-def write_atomically(path: Path, content: bytes | Callable[[BinaryIO], object], overwrite: bool) -> None:
+def write_atomically(
+    path: Path, content: bytes | Callable[[BinaryIO], object], overwrite: bool
+) -> None:
     """`content` is the bytes, or a function that writes them to an open file."""
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist; create it first.")

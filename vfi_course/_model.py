@@ -243,8 +243,9 @@ class Model:
             "" if self.shock is None else f", z = {text(self.shock.values[s])}"
         )
 
-    def _limits_at(self, a: Array, z: Any) -> Array:
+    def _limits_at(self, a: Any, z: Any) -> Array:
         """The declared limits on ``a_next``, stacked along a new first axis."""
+        a = like(self.grid, [a])
         bounds = on_arrays(self.limits or _unlimited, a, z, self.params, outputs=2)
         if np.isnan(bounds).any():
             raise ValueError("limits returned NaN; use -math.inf or math.inf for no limit.")

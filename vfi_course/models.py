@@ -95,7 +95,7 @@ def stochastic_growth(
     sigma: float = 0.0072,
     half_width: float | None = None,
     irreversible: bool = False,
-    bounds: tuple[float, float] = (0.6, 1.4),
+    bounds: tuple[float, float] | None = None,
     spacing: str = "even",
 ) -> Savings:
     """`ramsey` with output ``z k**alpha``, where ``log z' = rho log z + sigma e'``.
@@ -104,12 +104,14 @@ def stochastic_growth(
     `half_width` unconditional standard deviations **to each side**: by default 5.5, as in Heer
     and Maußner (2011). With `irreversible`, investment cannot be negative,
     ``k' >= (1 - delta) k``, and the default is 2.75, as in Anguera Sempere and others.
+    `bounds` are (0.6, 1.6) by default, and their (0.6, 1.4) if investment is irreversible.
 
     Examples
     --------
     >>> vfi.models.stochastic_growth(n=250, m=31, sigma=0.05, irreversible=True).shock.P.shape
     (31, 31)
     """
+    bounds = ((0.6, 1.4) if irreversible else (0.6, 1.6)) if bounds is None else bounds
     width = (2.75 if irreversible else 5.5) if half_width is None else half_width
     chain = shocks.ar1(m, rho=rho, innovation_std=sigma, method="tauchen", half_width=width)
     model = ramsey(n, alpha=alpha, beta=beta, eta=eta, delta=delta, bounds=bounds, spacing=spacing)
@@ -320,7 +322,8 @@ def hansen(
             math.log(1 - rho) - variance / 2, variance**0.5, 1_000_000
         )
         z = lfilter([1], [1, -rho], draws, zi=[rho])[0]
-        chain = shocks.estimate(z, np.linspace(*np.quantile(z, [1e-4, 1 - 1e-4]), m + 1))
+        ends = np.quantile(z, [1e-4, 1 - 1e-4])
+        chain = shocks.estimate(z, np.linspace(ends[0], ends[1], m + 1))
     return Model(
         _hansen,
         grids.even(low * k, high * k, n),

@@ -7,11 +7,17 @@ from problems import growth
 import vfi_course as vfi
 
 
-@pytest.mark.parametrize("model, options", [
-    (growth(n=300), {}), (growth(n=300, horizon=5, terminal=lambda a, z, p: 6 * math.log(a)), {}),
-    (vfi.models.ramsey(12), {"interpolation": "chebyshev"}), (growth(n=40), {"interpolation": "cubic"}),
-    (vfi.models.huggett(300), {}), (vfi.models.huggett(300), {"method": "egm"}),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "model, options",
+    [
+        (growth(n=300), {}),
+        (growth(n=300, horizon=5, terminal=lambda a, z, p: 6 * math.log(a)), {}),
+        (vfi.models.ramsey(12), {"interpolation": "chebyshev"}),
+        (growth(n=40), {"interpolation": "cubic"}),
+        (vfi.models.huggett(300), {}),
+        (vfi.models.huggett(300), {"method": "egm"}),
+    ],
+)
 def test_a_good_solution_passes(model, options):
     report = vfi.check(vfi.solve(model, **options))
     assert all(finding.ok for finding in report.findings), report

@@ -76,9 +76,7 @@ def test_a_transition_with_capital():
     (old, old_supply), (new, supply) = economy(0.08), economy(0.085)
     before = vfi.equilibrium(old, (0.02, 0.041), supply=old_supply, method="egm")
     after = vfi.equilibrium(new, (0.02, 0.041), supply=supply, method="egm")
-    path = vfi.transition(
-            lambda r, previous, t: new(previous), before, after, 60, supply=supply
-        )
+    path = vfi.transition(lambda r, previous, t: new(previous), before, after, 60, supply=supply)
     assets = (path.policy * path.distribution).sum(axis=(1, 2))
     assert assets == pytest.approx([supply(r) for r in path.price], abs=1e-6)
     assert (np.diff(assets[:30]) < 0).all()

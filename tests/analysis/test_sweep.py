@@ -17,7 +17,8 @@ if __name__ == "__main__":  # so that no worker can find the reward by importing
     {setup}
     with owner, warnings.catch_warnings(record=True) as caught:
         first, failed, last = vfi.sweep(model, cases, executor=executor)
-        assert vfi.sweep(model, cases[:1], executor=executor, summary=lambda _: threads.available()) == [1]
+        used = vfi.sweep(model, cases[:1], executor=executor, summary=lambda _: threads.available())
+    assert used == [1]
     assert isinstance(failed, ValueError) and any("1 of 3" in str(x.message) for x in caught)
     for solution, alpha in (first, 0.3), (last, 0.4):
         assert abs(solution.policy - 0.9 * alpha * model.grid**alpha).max() < 1e-3

@@ -78,7 +78,11 @@ def test_law_of_motion(seed):
 
 def test_a_law_that_leaves_the_grid_is_reported():
     model = vfi.Model(
-        lambda d, a, z, p: a + d, [0, 1, 2], beta=0.9, decisions=[0, 1], law=lambda d, a, z, y, p: a + d
+        lambda d, a, z, p: a + d,
+        [0, 1, 2],
+        beta=0.9,
+        decisions=[0, 1],
+        law=lambda d, a, z, y, p: a + d,
     )
     with pytest.warns(vfi.SolverWarning, match="beyond the grid"):
         assert vfi.check(vfi.solve(model))["bounds"].ok is False

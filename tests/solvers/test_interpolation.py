@@ -97,7 +97,9 @@ def test_where_irreversibility_binds():
         mu = (marginal - [np.interp(x, k, g) for x, g in zip(chosen, gain)]) * (free < 0.989 * k)
         slope = marginal * (0.27 * output / k + 0.989) - 0.989 * mu
     expected = k[np.argmax(free < 0.989 * k, axis=1)][:4]
-    assert vfi.kink(vfi.solve(model, interpolation="cubic"))[:4] == pytest.approx(expected, rel=3e-3)
+    assert vfi.kink(vfi.solve(model, interpolation="cubic"))[:4] == pytest.approx(
+        expected, rel=3e-3
+    )
 
 
 @pytest.mark.parametrize("interpolation", ["linear", "cubic", "chebyshev"])

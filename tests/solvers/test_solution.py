@@ -42,7 +42,8 @@ def test_display(capsys):
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_stops_an_endless_solve():
     program = (
-        "import signal, vfi_course as vfi; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "import signal, vfi_course as vfi;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
         "vfi.solve(vfi.models.ramsey(9), search='brute'); print(flush=True);"
         "vfi.solve(vfi.models.ramsey(2_000_000), search='brute')"  # one sweep would take hours
     )

@@ -66,7 +66,8 @@ def check(solution: Solution, *, refine: bool = True) -> Report:
     The findings are named "converged"; "bounds" (does a choice sit on an end of the grid that
     is not a real constraint?); "structure" (are the declared properties true?); "search" (does
     trying every choice agree?); "tolerance" and "grid" (does a smaller tolerance change any
-    choice, or a finer grid move over 2% of them by over 1% of the grid's range?).
+    choice, or a finer grid move over 2% of them by over 1% of the grid's range, or by half as
+    much as the state ever moves in a period?).
 
     Parameters
     ----------
@@ -197,9 +198,18 @@ def _structure(solution: Solution) -> Verdict:
 def _again(solution: Solution, model: Model, **changes: Any) -> Solution:
     old = solution._options
     options = dataclasses.replace(
-        old, method="egm" if old.method == "egm" else "auto", search="auto", stop="span", coarse=None,
-        howard_steps=None, window=None, patience=None, max_iter=None, backend="auto", progress=False,
-    )  # fmt: skip
+        old,
+        method="egm" if old.method == "egm" else "auto",
+        search="auto",
+        stop="span",
+        coarse=None,
+        howard_steps=None,
+        window=None,
+        patience=None,
+        max_iter=None,
+        backend="auto",
+        progress=False,
+    )
     return solve_with(
         model, dataclasses.replace(options, **changes), None if model.horizon else solution
     )
@@ -234,6 +244,15 @@ def _shifts(solution: Solution, other: Solution) -> tuple[Array, float]:
     )
 
 
+def _motion(solution: Solution) -> float:
+    """The largest change of a state in one period, as a share of its range."""
+    model, shares = solution.model, []
+    for k, (axis, policy) in enumerate(zip(as_tuple(model.grid), as_tuple(solution.policy))):
+        change = np.nan_to_num(model._inward(policy) - points(model.grid)[:, k])
+        shares.append(abs(change).max() / (axis[-1] - axis[0] or 1))
+    return float(max(shares))
+
+
 def _is_plain(solution: Solution) -> bool:
     return "index" in solution._data and not solution.model.horizon
 
@@ -247,7 +266,8 @@ def _search(solution: Solution) -> Verdict:
         if count:
             return (
                 False,
-                f"An exhaustive sweep finds a better choice in {count:,} state(s), by up to {gain:.2g}.",
+                f"An exhaustive sweep finds a better choice in {count:,} state(s), by up to "
+                f"{gain:.2g}.",
             )
     else:
         shares, gap = _shifts(solution, _again(solution, model, method="auto", search="brute"))
@@ -301,9 +321,13 @@ def _grid(solution: Solution) -> Verdict:
         name: 2 * getattr(options, name) for name in ("nodes", "terms") if getattr(options, name)
     }
     try:
-        shares, gap = _shifts(solution, _again(solution, fine, **more))
+        refined = _again(solution, fine, **more)
     except ValueError as error:
         return None, f"The model cannot be solved on a finer grid: {error}"
-    ok = bool((shares > 0.01).mean() <= 0.02)
-    text = f"A finer grid moves the policy by up to {shares.max():.2%} of the range, and the value by {gap:.1e}."
+    shares, gap = _shifts(solution, refined)
+    ok = bool((shares > min(0.01, _motion(refined) / 2 + 1e-9)).mean() <= 0.02)
+    text = (
+        f"A finer grid moves the policy by up to {shares.max():.2%} of the range, "
+        f"and the value by {gap:.1e}."
+    )
     return ok, text + ("" if ok else " Use more points.")

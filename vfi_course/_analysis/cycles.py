@@ -60,7 +60,8 @@ def cycle_statistics(
         x = np.atleast_2d(validate.array(f"series[{name!r}]", values))
         if x.ndim > 2 or x.shape[1] < 4 or (first is not None and x.shape != first.shape):
             raise ValueError(
-                f"series[{name!r}] has shape {x.shape}; all need the same (samples, periods), with 4 periods or more."
+                f"series[{name!r}] has shape {x.shape}; all need the same (samples, periods), "
+                "with 4 periods or more."
             )
         if log and x.min() <= 0:
             raise ValueError(

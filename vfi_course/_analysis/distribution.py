@@ -31,9 +31,7 @@ def share_at_top(model: Model, distribution: Array) -> float:
     """The largest share on the last point of a grid, unless that is a declared limit."""
     if model.limits is not None and not model.by_age:
         top = as_tuple(model.grid)[0][-1:]
-        if (
-            model._limits_at((top,) if isinstance(model.grid, tuple) else top, model._z())[1] <= top
-        ).all():
+        if (model._limits_at(top, model._z())[1] <= top).all():
             return 0.0
     axes = [k + bool(model.horizon) for k, size in enumerate(model._sizes) if size > 3]
     return max((float(distribution.take(-1, axis=k).sum()) for k in axes), default=0.0)
@@ -180,7 +178,8 @@ def stationary_distribution(
         if classes > 1:
             validate.warn(
                 f"The stationary distribution is not unique: {classes} sets of states are never "
-                "left, so where agents end up depends on where they start. A coarse grid can cause this."
+                "left, so where agents end up depends on where they start. A coarse grid can "
+                "cause this."
             )
     if (top := share_at_top(model, distribution)) > PILE:
         validate.warn(

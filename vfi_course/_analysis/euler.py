@@ -8,6 +8,7 @@ The error e is the relative change in today's consumption that would make this h
 """
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from .._solvers.fixed_point import fixed_point
 from .._solvers.solution import Solution, shock_lottery
 from .._validate import Array
 from .common import is_held, require_solution, subdivided
+
+_tables: WeakKeyDictionary[Solution, tuple[Array, Array]] = WeakKeyDictionary()
 
 
 class _Conditions:
@@ -33,7 +36,9 @@ class _Conditions:
         self.solution, self.model = solution, solution.model
         self.table: tuple[Array, Array] | None = None
         if count_multiplier and callable(self.model.limit):
-            self.table = self._multipliers()
+            if solution not in _tables:
+                _tables[solution] = self._multipliers()
+            self.table = _tables[solution]
 
     def _policies(self, a: Array) -> Array:
         """The policy of every state of the chain, along a new last axis."""
@@ -53,7 +58,7 @@ class _Conditions:
         return policy, held, self.model.price * self._marginal_utility(a[:, None], shock, policy)
 
     def tomorrow(self, a: Array, z: Array | None = None) -> Array:
-        """The marginal value of `a`: for each shock in `z`, or else in the chain, on a last axis."""
+        """The marginal value of `a`, with a last axis for the shocks `z` or the chain's."""
         model = self.model
 
         def at_shocks(rows: Array) -> Array:
@@ -75,14 +80,15 @@ class _Conditions:
 
     def gain(self, policy: Array, held: Array | None = None) -> Array:
         """The right-hand side under the chain, at every state or only where `held`."""
-        result = np.zeros(policy.shape)
-        for s, row in enumerate(self.model._chain.P):
-            chosen = np.s_[:] if held is None else held[:, s]
-            result[chosen, s] = self.model.beta * mix(self.tomorrow(policy[chosen, s]), row)
+        result, P = np.zeros(policy.shape), self.model._chain.P
+        states = np.argwhere(np.ones(policy.shape) if held is None else held)
+        for part in np.array_split(states, 1 + len(states) * len(P) // 500_000):  # to bound memory
+            i, s = part.T
+            result[i, s] = self.model.beta * mix(self.tomorrow(policy[i, s]), P[s])
         return result
 
     def _multipliers(self) -> tuple[Array, Array]:
-        """Today's multiplier depends on tomorrow's, so it is a fixed point; find it on fine knots."""
+        """Today's multiplier depends on tomorrow's: a fixed point, found on fine knots."""
         model = self.model
         knots = subdivided(model.grid, max(2000 // len(model.grid), 1))
         policy, held, cost = self.today(knots, None)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _validate as validate
-from .._model import as_tuple, like
+from .._model import as_tuple
 from .._solvers.solution import Solution
 from .._validate import Array
 from .common import is_held, require_solution
@@ -79,9 +79,7 @@ def cross_section(solution: Solution, values: Any = None, distribution: Any = No
 
     lowest = np.array(axis[0])
     if model.limits is not None:
-        limits = [
-            age._limits_at(like(model.grid, [axis]), model._z())[0] for age in model._periods()
-        ]
+        limits = [age._limits_at(axis, model._z())[0] for age in model._periods()]
         lowest = np.maximum(model._outward(np.array(limits)).reshape(shape), axis[0])
     constrained = float(mass[is_held(solution, as_tuple(solution.policy)[0], lowest)].sum())
     return CrossSection(

@@ -135,7 +135,7 @@ def simulate(
         raise ValueError(f"start must be one state, or one for each of the {paths} paths.")
     rng = np.random.default_rng(seed)
     shocks = np.empty((paths, total + 1), np.intp)
-    opening = (
+    opening: tuple[Array, Array] = (
         (np.arange(len(P)), model._chain.stationary()) if z is None else shock_lottery(values, z)
     )
     shocks[:, 0] = _draw(*opening, rng.random(paths))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._files import write_atomically
-from .._model import Model, as_tuple, like
+from .._model import Model, as_tuple
 from .._savings import Savings
 from .._solvers.converge import nodes_of
 from .._solvers.options import Options
@@ -69,7 +69,7 @@ def save(solution: Solution, path: str | os.PathLike[str], *, overwrite: bool = 
     arrays: dict[str, Any] = {"history": np.asarray(solution.history), **_model_arrays(model)}
     arrays |= {f"data/{name}": x for name, x in solution._data.items()}
     if model.limits is not None:
-        nodes = like(model.grid, nodes_of(model, solution._options))
+        nodes = nodes_of(model, solution._options)[0]
         arrays["limits"] = np.array([age._limits_at(nodes, model._z()) for age in model._periods()])
     if hasattr(solution, "consumption"):
         arrays["consumption"] = solution.consumption
@@ -103,7 +103,8 @@ def load(path: str | os.PathLike[str], model: Model | None = None) -> Solution:
         raise ValueError(f"{damaged}.")
     if version > VERSION:
         raise ValueError(
-            f"{path} has format version {version}, and this release reads up to {VERSION}; upgrade vfi-course."
+            f"{path} has format version {version}, and this release reads up to {VERSION}; "
+            "upgrade vfi-course."
         )
     try:
         options = Options(**header["options"])
@@ -167,7 +168,7 @@ class _Skeleton(Model):
             return super()._limits_at(a, z)
         rows = self._chain.values.reshape(self._mn[0], -1)
         s = (np.stack(as_tuple(z), axis=-1)[..., None, :] == rows).all(axis=-1).argmax(axis=-1)
-        a, s = np.broadcast_arrays(as_tuple(a)[0], s)
+        a, s = np.broadcast_arrays(a, s)
         i = np.clip(np.searchsorted(self._nodes, a) - 1, 0, max(len(self._nodes) - 2, 0))
         j = np.minimum(i + 1, len(self._nodes) - 1)
         left, right = self._bounds[0][:, s, i], self._bounds[0][:, s, j]

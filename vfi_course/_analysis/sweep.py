@@ -79,7 +79,8 @@ def sweep(
     failed = [k for k, result in enumerate(results) if isinstance(result, BaseException)]
     if failed:
         validate.warn(
-            f"{len(failed)} of {len(listed)} cases failed. The first, {dict(listed[failed[0]])}: {results[failed[0]]}"
+            f"{len(failed)} of {len(listed)} cases failed. The first, "
+            f"{dict(listed[failed[0]])}: {results[failed[0]]}"
         )
     return results
 

@@ -37,7 +37,8 @@ class Transition:
     converged: bool
 
     def __repr__(self) -> str:
-        return f"Transition(periods={len(self.price)}, largest residual={abs(self.residual).max():.1e})"
+        largest = abs(self.residual).max()
+        return f"Transition(periods={len(self.price)}, largest residual={largest:.1e})"
 
 
 class _Households:
@@ -143,7 +144,8 @@ def transition(
             or isinstance(model.grid, tuple)
         ):
             raise ValueError(
-                "A transition needs equilibria solved with method='egm', or linear or cubic interpolation."
+                "A transition needs equilibria solved with method='egm', or linear or cubic "
+                "interpolation."
             )
     if before.distribution.shape != after.distribution.shape or not np.array_equal(
         before.solution.model.grid, model.grid
@@ -152,7 +154,8 @@ def transition(
             "before and after need the same grid; if a limit moves, measure assets from it."
         )
     supplied: Any = supply if callable(supply) else lambda price, t: supply
-    side, final, best = _Households(after), after.price, []
+    side, final = _Households(after), after.price
+    best: list[Transition] = []
 
     def advance(prices: Array) -> tuple[Array, Array]:
         path = [before.price, *prices, final]
@@ -189,10 +192,12 @@ def transition(
     result = best[0]
     if not result.converged:
         validate.warn(
-            f"The transition did not converge: excess demand is still {abs(result.residual).max():.1e}. Make the change smaller or more gradual."
+            "The transition did not converge: excess demand is still "
+            f"{abs(result.residual).max():.1e}. Make the change smaller or more gradual."
         )
     elif (gap := abs(result.distribution[-1] - after.distribution).sum()) > 1e-2:
         validate.warn(
-            f"After {T} periods the distribution is still {gap:.1e} away from its new one; raise periods."
+            f"After {T} periods the distribution is still {gap:.1e} away from its new one; "
+            "raise periods."
         )
     return result

@@ -28,7 +28,7 @@ def _savings_reward(p: Any, a: Any, z: Any, fixed: Any, x: Any) -> float:
     return p[2] * (math.log(c) if p[0] == 1 else c ** (1 - p[0]) / (1 - p[0])) + p[3]
 
 
-def _user_reward(function: Any, call: Call, names: tuple[str, ...], fields: list[str]) -> Any:
+def _user_reward(function: Any, call: Call, names: tuple[str, ...], fields: tuple[str, ...]) -> Any:
     source = _REWARD.format(
         limits="if x[0] < a[1] or x[0] > a[2]: return -inf" if call.limited else "",
         params=f"Params({', '.join(fields)})",

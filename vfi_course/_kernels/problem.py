@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model import Model, as_tuple, like, points
+from .._model import Model, like, points
 from .._savings import Savings
 from .._validate import Array
 from . import crra
@@ -66,14 +66,14 @@ def lay_out(model: Model, row: int, nodes: Array | None = None) -> Problem:
         else:
             states[..., 1] = -math.inf if model.limit is None else model.limit
     elif model.limits is not None:
-        bounds = model._limits_at(like(model.grid, a.T), model._z())
+        bounds = model._limits_at(a[:, 0], model._z())
         states = np.stack(np.broadcast_arrays(a[:, 0], *bounds), axis=-1)
     decisions = points(model.decisions)
     if model.law is not None:
         choices, decisions = decisions, points(None)
     shocks = model._chain.values.reshape(model._mn[0], -1)
     arrays = (params, states, shocks, decisions, choices, np.empty((0, 0, 0)))
-    return Problem(row, *(np.require(x, float, "CW") for x in arrays))
+    return Problem(row, *(np.require(x, float, ["C", "W"]) for x in arrays))
 
 
 def bad_reward(model: Model, s: int, a: Any, choice: Any) -> ValueError:

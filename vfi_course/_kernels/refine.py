@@ -122,7 +122,7 @@ def golden_section(
                 x, best = trial, total
         count += 5
         # At an end, a point just inside tells whether the end is the maximum.
-        probe = x == a or x == b
+        probe = x <= a or x >= b
         while b - a > 1e-13 * (width + abs(x)) and best < math.inf:
             share = 1e-6 if probe else GOLDEN
             trial = x + share * (b - x) if b - x > x - a else x - share * (x - a)

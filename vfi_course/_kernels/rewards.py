@@ -76,7 +76,7 @@ def unpack_params(params: Params, integers: bool) -> list[str]:
     return fields
 
 
-def _build(function: Any, call: Call, names: tuple[str, ...], fields: list[str]) -> Any:
+def _build(function: Any, call: Call, names: tuple[str, ...], fields: tuple[str, ...]) -> Any:
     width = call.results or 1
     source = _ROW.format(
         params=f"Params({', '.join(fields)})",

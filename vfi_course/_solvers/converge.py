@@ -17,7 +17,7 @@ from .egm import EndogenousGrid, iterate_egm
 from .grid import GridOperator
 from .interpolated import InterpolatedOperator
 from .law import LawOperator
-from .loop import Outcome, iterate
+from .loop import Iteration, Outcome
 from .options import Options
 from .progress import Progress
 
@@ -68,7 +68,7 @@ def converge(
         return op, iterate_egm(op, value, policy)
     if isinstance(op, GridOperator):
         op.prepare()
-    return op, iterate(op, op.xp.asarray(value), report, draft, warm)
+    return op, Iteration(op, draft, warm).run(op.xp.asarray(value), report)
 
 
 def _from_coarser(op: Any, report: Progress, outward: bool) -> Array | None:

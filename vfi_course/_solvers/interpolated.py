@@ -25,10 +25,7 @@ DENSE = 150  # with no more states than this, a policy is evaluated by a dense l
 
 def choice_bounds(model: Model, a: Array, z: Any) -> tuple[Array, Array]:
     """The lowest and highest next state that both the limits and the grid allow."""
-    (axis,), (low, high) = (
-        as_tuple(model.grid),
-        model._limits_at((a,) if isinstance(model.grid, tuple) else a, z),
-    )
+    (axis,), (low, high) = as_tuple(model.grid), model._limits_at(a, z)
     return np.maximum(low, axis[0]), np.minimum(high, axis[-1])
 
 
@@ -38,7 +35,8 @@ def no_choice(model: Model, s: int, a: float) -> ValueError:
         f"The state {model._describe(s, a)} has no feasible choice within the grid, and a value "
         "of -inf cannot be interpolated. Move the grid's ends to where a choice is always "
         "feasible, declare narrow limits with limits=, or use interpolation=None."
-        + " This debt is beyond the natural debt limit, or cannot be repaid as fast as the limit asks." * debt
+        + " This debt is beyond the natural debt limit, or must be repaid too fast."
+        * debt
     )
 
 

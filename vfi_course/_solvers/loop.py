@@ -71,97 +71,128 @@ class Residual:
         scale = magnitude(self.sweep.value, self.sweep.reward, xp)
         return bool((xp.abs(self.change) <= 6 * EPS * scale).all())
 
+    def distance_to(self, value: Array, xp: Any) -> float:
+        """How far `value` is from the midpoint of the bounds."""
+        middle = self.restore(self.sweep.value + self.shift, xp)
+        same = middle == value
+        return float(xp.abs(xp.where(same, 0.0, middle) - xp.where(same, 0.0, value)).max())
+
     def restore(self, value: Array, xp: Any) -> Array:
         return value if self.dead is None else xp.where(self.dead, -math.inf, value)
 
 
-def iterate(
-    op: Operator, v: Array, report: Callable[[float], None], draft: bool, warm: bool
-) -> Outcome:
-    """Iterate from the finite guess `v` until the stopping rule of `op.options` is met.
+class Iteration:
+    """Iterates from a finite guess until the stopping rule of `op.options` is met.
 
     A `draft` is only a start for a finer grid, so the automatic method leaves it unpolished.
     A `warm` guess is close enough for choices to move little.
     """
-    xp, o = op.xp, op.options
-    method, search = o.method, op.safe if op.fast == "near" else op.fast
-    history: list[Record] = []
-    shortcut: Array | None = None  # what the fast search made of the value being verified
-    policy, least, stalled, still, evaluated = None, math.inf, 0, 0, False
-    limit = o.iteration_limit(op.model.beta) + (0 if o.max_iter else v.shape[1])
-    failure: str | None = f"it reached max_iter={limit}. Raise max_iter, or use method='auto'"
 
-    for _ in range(limit):
-        before, start = op.evaluations, v
-        used = search
-        sweep = op.sweep(v, search)
-        r = Residual(op, v, sweep)
-        if shortcut is not None and (shortcut - 64 * r.noise > sweep.value).any():
-            failure = REFUTED
-            break
-        shortcut = None
-        moved = v.size if policy is None else int(xp.count_nonzero(r.sweep.policy != policy))
-        sizes = (r.largest, r.span) if r.settled else (math.inf, math.inf)
-        history.append((*sizes, moved, op.evaluations - before))
-        report(sizes[0])
-        policy, still = r.sweep.policy, 0 if moved else still + 1
-        if not r.settled:  # no Howard steps while states are still turning out to be hopeless
-            v, least = sweep.value, math.inf
-            search = op.safe if op.fast == "near" else search
-            continue
-        stalled, least = (0, r.span) if r.span < least else (stalled + 1, least)
-        if not op.discrete and (not r.span <= 1e8 * (least + r.allowance) or stalled > 500):
-            failure = DIVERGES
-            break
+    def __init__(self, op: Operator, draft: bool, warm: bool) -> None:
+        self.op, self.draft, self.warm = op, draft, warm
+        self.method = op.options.method
+        self.history: list[Record] = []
+        self.moved = 0  # choices that the last sweep changed
+        self.still = 0  # sweeps since any choice changed
+        self.least, self.stalled = math.inf, 0  # the smallest span, and the sweeps since
+        self.evaluated = False  # whether the value is that of the last policy, to rounding
 
-        if o.stop == "sup":
-            done = r.largest < o.tol
-        else:
-            close = r.bound <= max(o.tol, 2 * r.allowance)
-            if method in ("auto", "policy"):  # go on until no policy can be better
-                stuck = stalled >= 10 and r.span <= 8 * r.noise if op.discrete else stalled >= 3
-                done = r.is_rounding(xp) or (close and (stuck or (evaluated and not moved)))
-            else:
-                done = close and (not (moved and op.discrete) or r.span <= r.noise)
-            done = done or (stalled >= 100 and r.span <= r.allowance)  # rounding forbids more
-        done = done or (draft and method == "auto" and op.discrete and moved < 0.05 * v.size)
-        done = done or (o.patience is not None and still >= o.patience)
-
-        # A shortcut may iterate, but under the default rule only a search that is valid for
-        # any value decides convergence, or takes over when the shortcut goes round in circles.
-        if search != op.safe and not draft and (o.stop == "span" or search == "local"):
-            if done or stalled >= 30:
-                shortcut = sweep.value if op.discrete else None
-                search, done, least, evaluated = op.safe, False, math.inf, False
+    def run(self, v: Array, report: Callable[[float], None]) -> Outcome:
+        op, o = self.op, self.op.options
+        first = op.safe if op.fast == "near" else op.fast  # "near" needs a policy to be near to
+        search, policy, shortcut = first, None, None
+        limit = o.iteration_limit(op.model.beta) + (0 if o.max_iter else v.shape[1])
+        failure: str | None = f"it reached max_iter={limit}. Raise max_iter, or use method='auto'"
+        for _ in range(limit):
+            before, start, used = op.evaluations, v, search
+            sweep = op.sweep(v, search)
+            r = Residual(op, v, sweep)
+            self._record(r, policy, op.evaluations - before)
+            report(self.history[-1][0])
+            if shortcut is not None and (shortcut - 64 * r.noise > sweep.value).any():
+                failure = REFUTED
+                break
+            policy, shortcut = r.sweep.policy, None
+            if not r.settled:  # no Howard steps while states are still turning out to be hopeless
+                v, self.least = sweep.value, math.inf
+                search = first if op.fast == "near" else search
                 continue
-        elif op.fast == "near" and (warm or moved < v.size / 2):
-            search = "near"
-        if done:
-            failure = None
-            break
+            if not op.discrete and not (
+                r.span <= 1e8 * (self.least + r.allowance) and self.stalled <= 500
+            ):
+                failure = DIVERGES
+                break
 
-        if method == "auto" and not op.discrete and stalled >= 6:
-            method = "modified"  # full steps overshoot, so take short ones
-        if method == "value":
-            v = r.sweep.value
-        elif method == "modified":
-            steps = HOWARD_STEPS if o.howard_steps is None else o.howard_steps
-            v = op.follow(r.sweep)(r.sweep.value, steps)
-        else:
-            # While many choices still move, a rough value of the policy serves as well.
-            rough = method == "auto" and moved > 0 and len(history) < 200 and stalled < 4
-            slack = r.span * (0.3 if search == "near" else 0.01 if op.discrete else 0.001)
-            v = op.evaluate_policy(r.sweep, slack if rough else 0.0, direct=method == "policy")
-            evaluated = not rough
-        v = r.restore(v, xp)
+            # The textbook rule measures the whole step, Howard's part of it included.
+            ahead = self._update(r, search) if o.stop == "sup" else None
+            done = self._is_done(r, ahead)
 
-    centred = o.stop == "span" and r.settled and math.isfinite(r.shift)
-    value = r.restore(r.sweep.value + r.shift, xp) if centred else sweep.value
-    if used != op.safe and op.discrete and not draft:  # the bound must not rest on a shortcut
-        r = Residual(op, start, op.sweep(start, op.safe))
-    bound = r.bound if r.settled else math.inf
-    if r.settled and (used != op.safe or not centred):  # add the distance to the midpoint
-        middle = r.restore(r.sweep.value + r.shift, xp)
-        same = middle == value
-        bound += float(xp.abs(xp.where(same, 0.0, middle) - xp.where(same, 0.0, value)).max())
-    return Outcome(value, sweep, start, history, bound, failure)
+            # A shortcut may iterate, but under the default rule only a search that is valid for
+            # any value decides convergence, or takes over when the shortcut goes round in circles.
+            if search != op.safe and not self.draft and (o.stop == "span" or search == "local"):
+                if done or self.stalled >= 30:
+                    shortcut = sweep.value if op.discrete else None
+                    search, self.least, self.evaluated = op.safe, math.inf, False
+                    continue
+            elif op.fast == "near" and (self.warm or self.moved < v.size / 2):
+                search = "near"
+            if done and ahead is None:
+                failure = None
+                break
+            v = r.restore(self._update(r, search) if ahead is None else ahead, op.xp)
+            if done:
+                failure = None
+                break
+
+        centred = o.stop == "span" and r.settled and math.isfinite(r.shift)
+        value = r.restore(r.sweep.value + r.shift, op.xp) if centred else v
+        unproven = used != op.safe and op.discrete and not self.draft
+        if unproven:  # the bound must not rest on a shortcut
+            r = Residual(op, start, op.sweep(start, op.safe))
+        bound = r.bound if r.settled else math.inf
+        if r.settled and (unproven or not centred):
+            bound += r.distance_to(value, op.xp)
+        return Outcome(value, sweep, start, self.history, bound, failure)
+
+    def _record(self, r: Residual, policy: Array | None, evaluations: int) -> None:
+        new = r.sweep.policy
+        self.moved = new.size if policy is None else int(self.op.xp.count_nonzero(new != policy))
+        self.still = 0 if self.moved else self.still + 1
+        sizes = (r.largest, r.span) if r.settled else (math.inf, math.inf)
+        self.history.append((*sizes, self.moved, evaluations))
+        if r.settled:
+            self.stalled = 0 if r.span < self.least else self.stalled + 1
+            self.least = min(self.least, r.span)
+
+    def _is_done(self, r: Residual, ahead: Array | None) -> bool:
+        op, o = self.op, self.op.options
+        if o.patience is not None and self.still >= o.patience:
+            return True
+        if self.draft and self.method == "auto" and op.discrete and self.moved < r.change.size / 20:
+            return True
+        if ahead is not None:
+            return float(op.xp.abs(ahead - r.sweep.value + r.change).max()) < o.tol
+        if self.stalled >= 100 and r.span <= r.allowance:  # rounding forbids more
+            return True
+        close = r.bound <= max(o.tol, 2 * r.allowance)
+        if self.method in ("value", "modified"):
+            return close and (not (self.moved and op.discrete) or r.span <= r.noise)
+        # Go on until no policy can be better.
+        stuck = self.stalled >= 10 and r.span <= 8 * r.noise if op.discrete else self.stalled >= 3
+        return r.is_rounding(op.xp) or (close and (stuck or (self.evaluated and not self.moved)))
+
+    def _update(self, r: Residual, search: str) -> Array:
+        op, steps = self.op, self.op.options.howard_steps
+        if self.method == "auto" and not op.discrete and self.stalled >= 6:
+            self.method = "modified"  # full steps overshoot, so take short ones
+        if self.method == "value":
+            return r.sweep.value
+        if self.method == "modified":
+            return op.follow(r.sweep)(r.sweep.value, HOWARD_STEPS if steps is None else steps)
+        # While choices still move, a rough value of the policy serves as well; the cheaper the
+        # next sweep, the rougher.
+        hurry = self.method == "auto" and len(self.history) < 200 and self.stalled < 4
+        self.evaluated = not (hurry and self.moved)
+        share = 0.3 if search == "near" else 0.01 if op.discrete else 0.001
+        slack = 0.0 if self.evaluated else share * r.span
+        return op.evaluate_policy(r.sweep, slack, direct=self.method == "policy")

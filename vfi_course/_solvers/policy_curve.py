@@ -33,20 +33,19 @@ def policy_between(model: Model, options: Options, s: int, policy: Array, at: Ar
     low, high = choice_bounds(model, nodes, z)
     side: Any = (policy >= high).astype(int) - (policy <= low)
     low, high = choice_bounds(model, at, z)
-    if options.optimizer == "golden":  # as published: one curve through every node
-        side = np.zeros_like(side)
+    free = (side == 0) | (options.optimizer == "golden")  # as published: one curve through all
     if options.interpolation == "chebyshev" and not side.any():
         return np.clip(basis.interpolate(policy[None], at)[0], low, high)
 
     cell = cells(nodes, at)
     result = np.interp(at, nodes, policy)
-    held = side[cell] + side[cell + 1]
-    result = np.where(held == -2, low, np.where(held == 2, high, result))
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], side == 0, [0]])))
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], free, [0]])))
     for first, end in edges.reshape(-1, 2):
         inside = (cell >= first - 1) & (cell < end)
         if end - first > 1 and inside.any():
             result[inside] = _smooth(nodes[first:end], policy[first:end], at[inside], options)
+    held = side[cell] + side[cell + 1]
+    result = np.where(held == -2, low, np.where(held == 2, high, result))
     for node in (cell, cell + 1):
         result = np.where(at == nodes[node], policy[node], result)
     return np.clip(result, low, high)

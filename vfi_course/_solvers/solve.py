@@ -76,8 +76,8 @@ def solve(
         Start from solutions on coarser grids. By default, only if method and search are "auto".
     stop : {"span", "sup"}
         "span" stops on the MacQueen-Porteus bounds once the policy has settled, and lets a
-        search that is valid for any value have the last word. "sup" is the textbook rule
-        ``max |Tv - v| < tol``, and trusts the search.
+        search that is valid for any value have the last word. "sup" is the textbook rule: it
+        stops when a whole iteration moves no value by `tol`, and trusts the search.
     patience : int, optional
         Also stop once the policy has not changed for this many iterations.
     max_iter : int, optional
@@ -150,7 +150,8 @@ def solve_with(model: Model, options: Options, guess: Any = None) -> Solution:
         ]
         if count := np.logical_or.reduce(ends).sum():
             validate.warn(
-                f"In {count:,} state(s) the law of motion leads beyond the grid, and was held at its end. "
+                f"In {count:,} state(s) the law of motion leads beyond the grid, and was held "
+                "at its end. "
                 "Widen the grid, or keep the state inside it with min and max."
             )
     return solution
@@ -159,11 +160,11 @@ def solve_with(model: Model, options: Options, guess: Any = None) -> Solution:
 def _require_memory(model: Model, options: Options) -> None:
     (m, n), k = model._mn, len(model._sizes)
     decisions = math.prod(map(len, as_tuple(model.decisions)))
-    each = 120 + 8 * k + 40 * (model.horizon or 0)
+    each: float = 120 + 8 * k + 40 * (model.horizon or 0)
     if model.law is not None:
         each += 8 * m * (k * (model.horizon or 1) + 5 * 2**k)
     elif options.method == "policy":
-        each += 40 * np.count_nonzero(model._chain.P) / m
+        each += 40 * int(np.count_nonzero(model._chain.P)) / m
     size = each * m * n + 8 * decisions * (len(as_tuple(model.decisions)) + 2)
     what = f"A problem of {m * n:,} states" + (
         f" and {decisions:,} decisions" if decisions > 1 else ""

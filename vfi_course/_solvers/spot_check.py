@@ -1,6 +1,7 @@
 """Test declared monotonicity and concavity on every choice of a sample of states."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Sample:
         size = abs(self.rewards[rows, self.best]) + abs(future[self.s, self.best])
         self.noise = 256 * EPS * np.where(np.isfinite(size), size, 0)
 
-    def _where(self, rows: Array) -> str:
+    def _where(self, rows: Any) -> str:
         k = np.flatnonzero(rows)[0]
         return self.op.model._describe(self.s[k], self.op.state(self.i[k]))
 

@@ -66,7 +66,8 @@ def from_guess(guess: Any, model: Model, nodes: tuple[Array, ...]) -> tuple[Arra
         raise ValueError("guess contains NaN or +inf; use finite numbers.")
     if values.ndim and values.squeeze().shape != np.empty(model._shape, bool).squeeze().shape:
         raise ValueError(
-            f"guess must be a number, a Solution or an array of shape {model._shape}, not {values.shape}."
+            f"guess must be a number, a Solution or an array of shape {model._shape}, not "
+            f"{values.shape}."
         )
     values = values.reshape(model._shape) if values.ndim else np.full(model._shape, values)
     return transfer(model._inward(values), as_tuple(model.grid), nodes), None

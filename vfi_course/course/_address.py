@@ -14,7 +14,9 @@ BRANCH = "gh-pages"  # holds the built site and its notebooks
 def _remote() -> str:
     if not (root() / ".git").exists():  # an installed copy remembers where it came from
         try:
-            record = json.loads(metadata.distribution("vfi-course").read_text("direct_url.json") or "{}")
+            record = json.loads(
+                metadata.distribution("vfi-course").read_text("direct_url.json") or "{}"
+            )
         except metadata.PackageNotFoundError:
             return ""
         return str(record["url"]) if "vcs_info" in record else ""

@@ -20,7 +20,11 @@ class NotYet(AssertionError):
 
 def _agrees(got: Any, wanted: Any, rtol: float, atol: float) -> bool:
     if isinstance(wanted, tuple):
-        paired = isinstance(got, tuple | list | np.ndarray) and np.iterable(got) and len(got) == len(wanted)
+        paired = (
+            isinstance(got, tuple | list | np.ndarray)
+            and np.iterable(got)
+            and len(got) == len(wanted)
+        )
         return paired and all(_agrees(x, y, rtol, atol) for x, y in zip(got, wanted))
     try:
         got = np.squeeze(np.asarray(got, dtype=float))
@@ -39,7 +43,9 @@ def _form(x: Any) -> str:
     return f"an array of shape {shape}" if shape else "one number"
 
 
-def _judge(name: str, function: Any, case: Any, cases: int, hint: str, rtol: float, atol: float) -> tuple[str, str]:
+def _judge(
+    name: str, function: Any, case: Any, cases: int, hint: str, rtol: float, atol: float
+) -> tuple[str, str]:
     if not callable(function):
         return "blank", f"There is no function called {name}. Run the cell that defines it."
     seed = int(os.environ.get("VFI_GRADING_SEED", 0))
@@ -66,7 +72,13 @@ def _judge(name: str, function: Any, case: Any, cases: int, hint: str, rtol: flo
 
 
 def checks(
-    name: str, *, hint: str, rtol: float = 1e-6, atol: float = 1e-9, cases: int = 5, points: float = 1
+    name: str,
+    *,
+    hint: str,
+    rtol: float = 1e-6,
+    atol: float = 1e-9,
+    cases: int = 5,
+    points: float = 1,
 ) -> Callable[[Callable[[np.random.Generator], tuple[Any, ...]]], None]:
     """Decorate a maker of test cases, and at once try the function called `name` on them.
 
@@ -105,7 +117,9 @@ def checks(
         verdicts[name] = status
         if log := os.environ.get("VFI_GRADING_LOG"):
             with open(log, "a", encoding="utf-8") as file:
-                print(json.dumps({"exercise": name, "status": status, "message": message}), file=file)
+                print(
+                    json.dumps({"exercise": name, "status": status, "message": message}), file=file
+                )
         if status == "passed":
             print(f"{name}: {message}")
             return

@@ -22,12 +22,16 @@ def _positive(text: str) -> float:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="vfi-course", description="Write and grade the course's notebooks.")
+    parser = argparse.ArgumentParser(
+        prog="vfi-course", description="Write and grade the course's notebooks."
+    )
     commands = parser.add_subparsers(dest="command", required=True)
     write = commands.add_parser("notebooks", help="write each chapter as a notebook")
     write.add_argument("folder", type=Path, metavar="DIR")
     write.add_argument("--solutions", action="store_true", help="write solutions in place of stubs")
-    write.add_argument("--force", action="store_true", help="also replace notebooks that were changed")
+    write.add_argument(
+        "--force", action="store_true", help="also replace notebooks that were changed"
+    )
     mark = commands.add_parser(
         "grade",
         help="grade students' notebooks",
@@ -35,8 +39,12 @@ def _parser() -> argparse.ArgumentParser:
         "The student is the subfolder of PATH that holds the notebook; otherwise the file's name; "
         "or, if that is still a chapter's name, the file's folder.",
     )
-    mark.add_argument("paths", type=Path, nargs="+", metavar="PATH", help="notebooks, or folders of them")
-    mark.add_argument("--csv", type=Path, required=True, metavar="FILE", help="where to write the marks")
+    mark.add_argument(
+        "paths", type=Path, nargs="+", metavar="PATH", help="notebooks, or folders of them"
+    )
+    mark.add_argument(
+        "--csv", type=Path, required=True, metavar="FILE", help="where to write the marks"
+    )
     mark.add_argument("--force", action="store_true", help="replace earlier marks and feedback")
     mark.add_argument("--seed", type=int, help="for the checks' inputs; by default a new one")
     for flag, default, unit, what in (
@@ -45,9 +53,17 @@ def _parser() -> argparse.ArgumentParser:
         ("--max-memory", 4000, "MB", "for one notebook"),
         ("--max-size", 50, "MB", "of a submitted file"),
     ):
-        mark.add_argument(flag, type=_positive, default=default, metavar=unit, help=f"limit {what} (default {default})")
+        mark.add_argument(
+            flag,
+            type=_positive,
+            default=default,
+            metavar=unit,
+            help=f"limit {what} (default {default})",
+        )
     for command in (write, mark):
-        command.add_argument("--source", type=Path, help="your own MyST file or folder, in place of the book")
+        command.add_argument(
+            "--source", type=Path, help="your own MyST file or folder, in place of the book"
+        )
     return parser
 
 
@@ -64,7 +80,15 @@ def main(arguments: list[str] | None = None) -> int:
         else:
             limits = Limits(options.timeout, options.notebook_timeout, options.max_memory * 1e6)
             seed = 1 + secrets.randbelow(10**9) if options.seed is None else abs(options.seed)
-            grade(options.paths, found, options.csv, limits, options.max_size * 1e6, seed, options.force)
+            grade(
+                options.paths,
+                found,
+                options.csv,
+                limits,
+                options.max_size * 1e6,
+                seed,
+                options.force,
+            )
     except (ValueError, OSError) as error:
         print(f"vfi-course: {error}", file=sys.stderr)
         return 2

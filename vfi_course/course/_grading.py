@@ -24,7 +24,7 @@ class Row(NamedTuple):
 
 
 def as_text(value: str) -> str:
-    """Keep a spreadsheet from taking `value` for a formula, a date or a number that it would alter."""
+    """Keep a spreadsheet from taking `value` for a formula, a date or a number."""
     value = re.sub(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f]+", " ", value)
     numeric = re.fullmatch(r"\d[\d.,/:eE -]*", value) and not re.fullmatch(r"[1-9]\d{0,14}", value)
     return f"'{value}" if numeric or value.lstrip().startswith(("=", "+", "-", "@")) else value
@@ -35,10 +35,14 @@ def _write_csv(path: Path, rows: list[Row]) -> None:
     lines = [[as_text(x) if isinstance(x, str) else f"{x:g}" for x in row] for row in rows]
     csv.writer(buffer).writerows([Row._fields, *lines])
     text = buffer.getvalue()  # Excel reads accents as UTF-8 only after a byte-order mark
-    write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"), overwrite=True)
+    write_atomically(
+        path, text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"), overwrite=True
+    )
 
 
-def _mark(submission: submissions.Submission, limits: Limits, seed: int) -> tuple[list[Row], list[str]]:
+def _mark(
+    submission: submissions.Submission, limits: Limits, seed: int
+) -> tuple[list[Row], list[str]]:
     student, chapter = submission.student, submission.chapter
     if chapter is None or not chapter.exercises:
         status = "unreadable" if submission.fault else "skipped"
@@ -49,7 +53,17 @@ def _mark(submission: submissions.Submission, limits: Limits, seed: int) -> tupl
     for name, points, _ in chapter.exercises:
         status, message = verdicts.get(name, ("unreadable", submission.fault or ""))
         more = f" Elsewhere: {notes[0]}" if notes else ""
-        rows.append(Row(student, chapter.name, name, points * (status == "passed"), points, status, message + more))
+        rows.append(
+            Row(
+                student,
+                chapter.name,
+                name,
+                points * (status == "passed"),
+                points,
+                status,
+                message + more,
+            )
+        )
     return rows, notes
 
 
@@ -57,7 +71,15 @@ def _score(rows: list[Row]) -> str:
     return f"{sum(x.points for x in rows):g}/{sum(x.max_points for x in rows):g}"
 
 
-def grade(paths: list[Path], chapters: list[Chapter], table: Path, limits: Limits, largest: float, seed: int, force: bool) -> None:
+def grade(
+    paths: list[Path],
+    chapters: list[Chapter],
+    table: Path,
+    limits: Limits,
+    largest: float,
+    seed: int,
+    force: bool,
+) -> None:
     """Both the table and the feedback are rewritten whole after each notebook."""
     found = submissions.find(paths, chapters)
     folder = table.with_name(f"{table.stem}-feedback")
@@ -82,8 +104,15 @@ def grade(paths: list[Path], chapters: list[Chapter], table: Path, limits: Limit
         lines += [f"{student}, {path.name}: {_score(new)}"]
         lines += [f"  {x.exercise} [{x.status}] {x.message.split(' Elsewhere: ')[0]}" for x in new]
         lines += [*(f"  Note: {note}" for note in notes), ""]
-        write_atomically(folder / f"{student}.txt", "\n".join(lines).encode(errors="replace"), overwrite=True)
-        print(f"[{k}/{len(found)}] {student}, {new[0].chapter or path.name}: {_score(new)}", flush=True)
-    counts = ", ".join(f"{n} {status}" for status, n in Counter(x.status for x in rows).most_common())
+        write_atomically(
+            folder / f"{student}.txt", "\n".join(lines).encode(errors="replace"), overwrite=True
+        )
+        print(
+            f"[{k}/{len(found)}] {student}, {new[0].chapter or path.name}: {_score(new)}",
+            flush=True,
+        )
+    counts = ", ".join(
+        f"{n} {status}" for status, n in Counter(x.status for x in rows).most_common()
+    )
     print(f"{len(set(found.values()))} student(s), {_score(rows)} points: {counts}.")
     print(f"The marks are in {table}, and the feedback is in {folder}.")

@@ -65,7 +65,9 @@ class Converter:
             if match[1] == "eq":
                 return f"({self.equations.get(match[2], match[2])})"
             if match[1].startswith("cite"):
-                cited = "; ".join(self._cite(key.strip(), match[1] == "cite:t") for key in match[2].split(","))
+                cited = "; ".join(
+                    self._cite(key.strip(), match[1] == "cite:t") for key in match[2].split(",")
+                )
                 return cited if match[1] == "cite:t" else f"({cited})"
             return f"${match[2]}$" if match[1] == "math" else match[2].split(" <")[0]
 

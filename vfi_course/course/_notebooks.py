@@ -24,7 +24,7 @@ _REQUIRE = """\
 import importlib.util
 
 if importlib.util.find_spec("vfi_course") is None:
-    raise ImportError("Install the course first: run  pip install .  in a copy of its repository.")"""
+    raise ImportError("First run  pip install .  in a copy of the course's repository.")"""
 
 
 def _digest(cells: list[Any]) -> str:
@@ -49,7 +49,11 @@ def notebook(chapter: Chapter, siblings: list[str], solutions: bool) -> Any:
             say(markdown.convert(cell.source))
         elif "check" in kinds:  # folded away: by its title in Colab, by its metadata in JupyterLab
             folded = {"tags": ["check"], "cellView": "form", "jupyter": {"source_hidden": True}}
-            cells.append(v4.new_code_cell(f"# @title Run this cell to check your answer\n{cell.source}", metadata=folded))
+            cells.append(
+                v4.new_code_cell(
+                    f"# @title Run this cell to check your answer\n{cell.source}", metadata=folded
+                )
+            )
         elif cell.cell_type == "code" and not (markdown.hiding or kinds & unwanted):
             kept = sorted(kinds & {"exercise", "solution"})
             cells.append(v4.new_code_cell(cell.source, metadata={"tags": kept} if kept else {}))
@@ -70,7 +74,9 @@ def _is_untouched(path: Path) -> bool:
         return False
 
 
-def write_notebooks(chapters: list[Chapter], folder: Path, solutions: bool, force: bool) -> list[Path]:
+def write_notebooks(
+    chapters: list[Chapter], folder: Path, solutions: bool, force: bool
+) -> list[Path]:
     """Write a notebook for each chapter. Return the changed files that were left alone."""
     import nbformat
 

@@ -38,10 +38,14 @@ def with_checks(code: list[str], chapter: Chapter) -> list[Cell]:
         claimed = checked_in(source)
         if not claimed:
             cells.append(Cell(source))
-        elif any(defines(source, x.name) for x in chapter.exercises):  # an answer typed into a check
+        elif any(
+            defines(source, x.name) for x in chapter.exercises
+        ):  # an answer typed into a check
             cells.append(Cell(source.replace("@checks(", "(lambda *a, **k: None)(")))
     for exercise in chapter.exercises:
-        places = [k for k, x in enumerate(cells) if not x.exercise and defines(x.source, exercise.name)]
+        places = [
+            k for k, x in enumerate(cells) if not x.exercise and defines(x.source, exercise.name)
+        ]
         others = [x.name for x in chapter.exercises if x is not exercise]
         place = places[-1] + 1 if places else len(cells)
         # Helpers may follow the function, so wait until the next exercise begins.
@@ -66,11 +70,17 @@ def _supervise(process: psutil.Popen, log: Path, limits: Limits, deadline: float
     try:
         while process.poll() is None:
             time.sleep(0.1)
-            last = next((x for x in reversed(_events(log)) if "started" in x or "ended" in x), {})
+            last: dict[str, Any] = next(
+                (x for x in reversed(_events(log)) if "started" in x or "ended" in x), {}
+            )
             if last.get("started") != cell:
                 cell, since = last.get("started"), time.monotonic()
             try:
-                children = [x for x in process.children(recursive=True) if x.status() != psutil.STATUS_ZOMBIE]
+                children = [
+                    x
+                    for x in process.children(recursive=True)
+                    if x.status() != psutil.STATUS_ZOMBIE
+                ]
                 family.update(children)
                 memory = sum(x.memory_info().rss for x in [process, *children])
             except psutil.NoSuchProcess:
@@ -91,7 +101,9 @@ def _supervise(process: psutil.Popen, log: Path, limits: Limits, deadline: float
         process.wait()
 
 
-def _run_once(cells: list[Cell], limits: Limits, seed: int, deadline: float) -> tuple[list[dict[str, Any]], Verdict | None]:
+def _run_once(
+    cells: list[Cell], limits: Limits, seed: int, deadline: float
+) -> tuple[list[dict[str, Any]], Verdict | None]:
     import nbformat
 
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
@@ -100,20 +112,45 @@ def _run_once(cells: list[Cell], limits: Limits, seed: int, deadline: float) -> 
         log.touch()
         (folder / "pytest.ini").touch()
         sources = [cell.source.encode(errors="replace").decode() for cell in cells]
-        book = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, sources)], metadata={"kernelspec": KERNEL})
+        book = nbformat.v4.new_notebook(
+            cells=[*map(nbformat.v4.new_code_cell, sources)], metadata={"kernelspec": KERNEL}
+        )
         nbformat.write(book, folder / "submission.ipynb")
-        command = [sys.executable, "-m", "pytest", "-p", "nbval.plugin", "-p", f"{__package__}._watch"]
-        command += ["--nbval-lax", "--nbval-current-env", "--nbval-cell-timeout=1e6", "submission.ipynb"]
-        environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
-        environment |= {"VFI_GRADING_LOG": str(log), "VFI_GRADING_SEED": str(seed), "VFI_PROGRESS": "0"}
+        command = [
+            sys.executable,
+            "-m",
+            "pytest",
+            "-p",
+            "nbval.plugin",
+            "-p",
+            f"{__package__}._watch",
+        ]
+        command += [
+            "--nbval-lax",
+            "--nbval-current-env",
+            "--nbval-cell-timeout=1e6",
+            "submission.ipynb",
+        ]
+        environment = {
+            key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")
+        }
+        environment |= {
+            "VFI_GRADING_LOG": str(log),
+            "VFI_GRADING_SEED": str(seed),
+            "VFI_PROGRESS": "0",
+        }
         environment |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
         quiet = subprocess.DEVNULL
-        process = psutil.Popen(command, cwd=folder, env=environment, stdin=quiet, stdout=quiet, stderr=quiet)
+        process = psutil.Popen(
+            command, cwd=folder, env=environment, stdin=quiet, stdout=quiet, stderr=quiet
+        )
         stopped = _supervise(process, log, limits, deadline)
         return _events(log), stopped
 
 
-def run(code: list[str], chapter: Chapter, limits: Limits, seed: int) -> tuple[dict[str, Verdict], list[str]]:
+def run(
+    code: list[str], chapter: Chapter, limits: Limits, seed: int
+) -> tuple[dict[str, Verdict], list[str]]:
     """A verdict for each exercise, and notes on the other cells.
 
     A cell that hangs or kills the kernel is dropped and the notebook is run again, so that it
@@ -133,17 +170,33 @@ def run(code: list[str], chapter: Chapter, limits: Limits, seed: int) -> tuple[d
                 said = (event["status"], event["message"])
             elif "ended" in event and (name := cells[current].exercise):
                 trusted = said is not None and (said[0] == "passed") == (event["error"] is None)
-                verdicts[name] = said if said and trusted else ("error", f"The check could not run ({event['error']}).")
-            elif "ended" in event and event["error"] and not event["error"].startswith("NotImplementedError"):
+                verdicts[name] = (
+                    said
+                    if said and trusted
+                    else ("error", f"The check could not run ({event['error']}).")
+                )
+            elif (
+                "ended" in event
+                and event["error"]
+                and not event["error"].startswith("NotImplementedError")
+            ):
                 source = cells[current].source
-                notes[source] = f"The cell that begins {source.strip()[:40]!r} raised {event['error']}."
+                notes[source] = (
+                    f"The cell that begins {source.strip()[:40]!r} raised {event['error']}."
+                )
                 for exercise in chapter.exercises:
                     if defines(source, exercise.name):
                         notes[exercise.name] = notes[source]
         if stopped is None or current == 0 or time.monotonic() > deadline:
             if current == 0 and time.monotonic() <= deadline:
-                raise OSError("nbval could not start a kernel. Try: python -m pytest --nbval-lax NOTEBOOK")
-            rest = (stopped[0], f"Stopped because {stopped[1]}.") if stopped else ("error", "The check did not run.")
+                raise OSError(
+                    "nbval could not start a kernel. Try: python -m pytest --nbval-lax NOTEBOOK"
+                )
+            rest = (
+                (stopped[0], f"Stopped because {stopped[1]}.")
+                if stopped
+                else ("error", "The check did not run.")
+            )
             verdicts = {x.name: rest for x in chapter.exercises} | verdicts
             break
         culprit = cells[current]

@@ -12,12 +12,21 @@ from ._source import chapters
 
 def _add_buttons(app: Any, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
     source = Path(app.srcdir, f"{page}.md")
-    if "body" not in context or not source.is_file() or b"\n```{code-cell}" not in source.read_bytes():
+    if (
+        "body" not in context
+        or not source.is_file()
+        or b"\n```{code-cell}" not in source.read_bytes()
+    ):
         return
     local = context["pathto"](f"notebooks/{source.stem}.ipynb", 1)
-    buttons = [f'<a href="{url}">{text}</a>' for text, url in launch_links(repository(), source.stem).items()]
+    buttons = [
+        f'<a href="{url}">{text}</a>'
+        for text, url in launch_links(repository(), source.stem).items()
+    ]
     buttons.append(f'<a href="{local}" download>Download notebook</a>')
-    context["body"] = context["body"].replace("</h1>", f'</h1>\n<p class="launch">{" ".join(buttons)}</p>', 1)
+    context["body"] = context["body"].replace(
+        "</h1>", f'</h1>\n<p class="launch">{" ".join(buttons)}</p>', 1
+    )
 
 
 def publish(source: Path, site: Path) -> None:
@@ -38,7 +47,9 @@ def _finish(app: Any, error: Exception | None) -> None:
 
 def setup(app: Any) -> dict[str, bool]:
     os.environ["VFI_PROGRESS"] = "0"  # the chapters' kernels inherit it
-    app.add_config_value("vfi_repository", repository(), "html")  # a new address rewrites every page
+    app.add_config_value(
+        "vfi_repository", repository(), "html"
+    )  # a new address rewrites every page
     app.connect("html-page-context", _add_buttons)
     app.connect("build-finished", _finish)
     return {"parallel_read_safe": True}

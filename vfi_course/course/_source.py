@@ -25,7 +25,9 @@ class Chapter:
 
     @property
     def title(self) -> str:
-        heading = re.search(r"^# (.+)", "\n".join(x.source for x in self.cells if x.cell_type == "markdown"), re.M)
+        heading = re.search(
+            r"^# (.+)", "\n".join(x.source for x in self.cells if x.cell_type == "markdown"), re.M
+        )
         return heading[1] if heading else self.name
 
 

@@ -27,13 +27,17 @@ def find(paths: list[Path], chapters: list[Chapter]) -> dict[Path, str]:
     for path in paths:
         if not path.exists():
             raise ValueError(f"{path} does not exist.")
-        inside = sorted(x for x in path.rglob("*") if x.suffix.lower() == ".ipynb" and not x.is_dir())
+        inside = sorted(
+            x for x in path.rglob("*") if x.suffix.lower() == ".ipynb" and not x.is_dir()
+        )
         for file in inside if path.is_dir() else [path]:
             parts = file.relative_to(path).parts
             if any(part.startswith((".", "__MACOSX")) for part in parts):
                 continue
             own = file.resolve().parent.name if file.stem in names else file.stem
-            found[file.resolve()] = unicodedata.normalize("NFC", parts[0] if len(parts) > 1 else own)
+            found[file.resolve()] = unicodedata.normalize(
+                "NFC", parts[0] if len(parts) > 1 else own
+            )
     if not found:
         raise ValueError(f"There is no .ipynb file in {', '.join(map(str, paths))}.")
     return found
@@ -49,16 +53,21 @@ def defines(source: str, name: str) -> bool:
 
 
 def read(path: Path, student: str, chapters: list[Chapter], largest: float) -> Submission:
-    """Only the cells' sources are read: tags, ids, outputs and the kernel's name may be anything."""
-    by_name = max((x for x in chapters if x.name in path.stem), key=lambda x: len(x.name), default=None)
+    """Only sources are read: tags, ids, outputs and the kernel's name may be anything."""
+    by_name = max(
+        (x for x in chapters if x.name in path.stem), key=lambda x: len(x.name), default=None
+    )
     try:
         if not path.is_file():
             raise OSError("it is not a regular file")
         if (size := path.stat().st_size) > largest:
-            fault = f"The file has {size / 1e6:.0f} MB, over the limit of {largest / 1e6:g} MB. Clear its outputs."
+            fault = f"The file has {size / 1e6:.0f} MB; the limit is {largest / 1e6:g} MB."
             return Submission(path, student, by_name, [], fault)
         cells = json.loads(path.read_bytes())["cells"]  # this detects byte-order marks and UTF-16
-        texts = [(cell["cell_type"], "".join(cell.get("source", "")).replace("\r\n", "\n")) for cell in cells]
+        texts = [
+            (cell["cell_type"], "".join(cell.get("source", "")).replace("\r\n", "\n"))
+            for cell in cells
+        ]
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         fault = f"The file is not a readable notebook ({type(error).__name__}: {error})."
         return Submission(path, student, by_name, [], fault)
@@ -66,10 +75,14 @@ def read(path: Path, student: str, chapters: list[Chapter], largest: float) -> S
     program, lines = "\n".join(code), {line for _, text in texts for line in text.splitlines()}
 
     def likeness(chapter: Chapter) -> float:
-        signs = sum(defines(program, x.name) + (x.name in checked_in(program)) for x in chapter.exercises)
+        signs = sum(
+            defines(program, x.name) + (x.name in checked_in(program)) for x in chapter.exercises
+        )
         return signs + 2 * (f"# {chapter.title}" in lines) + 0.5 * (chapter is by_name)
 
     chapter = max(chapters, key=likeness)
     if not likeness(chapter):
-        return Submission(path, student, None, code, "The notebook is not one of the course's chapters.")
+        return Submission(
+            path, student, None, code, "The notebook is not one of the course's chapters."
+        )
     return Submission(path, student, chapter, code, None)

@@ -1,0 +1,76 @@
+"""The built site in headless Chromium, with no network. Run `make book` first."""
+
+import shutil
+from pathlib import Path
+from urllib.parse import urldefrag, urlparse
+from urllib.request import url2pathname
+
+import pytest
+
+from vfi_course.course._source import pages, read_chapter, root
+
+pytestmark = pytest.mark.site
+SITE = root() / "_build" / "html"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("google-chrome")
+    assert program, "Install Chromium or Chrome to test the site."
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program, args=["--allow-file-access-from-files"]
+        )
+
+
+@pytest.fixture
+def page(browser):
+    context = browser.new_context(viewport={"width": 375, "height": 800}, offline=True)
+    page, faults = context.new_page(), []
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("requestfailed", lambda request: faults.append(request.url))
+    yield page
+    context.close()
+    assert not faults
+
+
+@pytest.mark.parametrize("source", pages(root()), ids=lambda path: path.stem)
+def test_page(page, source):
+    page.goto((SITE / "book" / f"{source.stem}.html").as_uri())
+    text = source.read_text("utf-8")
+    if page.locator(".math").count():
+        page.wait_for_function(
+            "[...document.querySelectorAll('.math')].every(x => x.querySelector('mjx-container'))"
+        )
+    assert page.locator("mjx-merror, .output.stderr, .output.traceback").count() == 0
+    assert str(root()) not in page.inner_text("article.bd-article")
+    images = page.eval_on_selector_all(
+        "figure img", "all => all.map(x => x.naturalWidth > 0 && x.alt.length > 20)"
+    )
+    assert images == [True] * text.count("plt.show()")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+    for link in set(page.eval_on_selector_all("a[href]", "all => all.map(x => x.href)")):
+        address, anchor = urldefrag(link)
+        if address.startswith("file:"):
+            target = Path(url2pathname(urlparse(address).path))
+            assert target.is_file(), link
+            assert not anchor or f'id="{anchor}"' in target.read_text("utf-8"), link
+
+    if "kernelspec" in text:
+        assert page.locator("p.launch a[download]").count() == 1
+        solutions = page.locator("div.solution")
+        assert solutions.count() == len(read_chapter(source).exercises)
+        for solution in solutions.all():
+            assert "toggle-hidden" in solution.get_attribute("class")
+            solution.locator(".admonition-title").click(position={"x": 8, "y": 8})
+            assert "toggle-hidden" not in solution.get_attribute("class")
+            assert "def " in solution.inner_text()
+
+
+def test_search(page):
+    page.goto((SITE / "search.html").as_uri() + "?q=Rouwenhorst")
+    page.wait_for_selector("ul.search a[href*='08-markov']")
