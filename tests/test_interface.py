@@ -50,18 +50,29 @@ def test_imports_point_one_way():
         parts = path.relative_to(PACKAGE).with_suffix("").parts
         for node in ast.parse(path.read_text("utf-8")).body if parts != ("__init__",) else ():
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for target in [node.module.split(".")[0]] if node.module else [x.name for x in node.names]:
+                for target in (
+                    [node.module.split(".")[0]] if node.module else [x.name for x in node.names]
+                ):
                     assert layers.get(target, 0) <= layers.get(parts[0], 0), (path, target)
 
 
 def test_heavy_libraries_wait_until_they_are_needed():
     program = "import sys, vfi_course; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.split()
+    loaded = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True
+    ).stdout.split()
     assert "vfi_course" in loaded
-    assert not {"quantecon", "matplotlib", "cupy", "scipy.sparse", "vfi_course.course"} & set(loaded)
+    assert not {"quantecon", "matplotlib", "cupy", "scipy.sparse", "vfi_course.course"} & set(
+        loaded
+    )
 
 
 def test_the_readme_example():
     scope = {}
-    exec(re.search(r"```python\n(.*?)```", (PACKAGE.parent / "README.md").read_text("utf-8"), re.S)[1], scope)
+    exec(
+        re.search(r"```python\n(.*?)```", (PACKAGE.parent / "README.md").read_text("utf-8"), re.S)[
+            1
+        ],
+        scope,
+    )
     assert vfi.check(scope["solution"]).ok

@@ -1,14 +1,15 @@
 """Distributions of many agents over the states."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .. import _validate as validate
 from .._kernels import threads
+from .._kernels.households import push
 from .._lottery import lottery, transitions
 from .._model import Model, as_tuple, like, points
+from .._solvers.bellman import Step, compiled, repeated
 from .._solvers.fixed_point import fixed_point
 from .._solvers.solution import Solution
 from .._validate import Array
@@ -18,13 +19,16 @@ from .simulate import first_states, simulate
 PILE = 1e-4  # a larger share at the top of the grid means that the grid is too short
 
 
-def forward(P: Array, index: Array, weight: Array) -> Callable[[Array], Array]:
-    """The map from this period's (m, n) distribution to the next one's."""
-    if index.shape[2] > 1:
+def forward(P: Array, index: Array, weight: Array) -> Step:
+    """The map that moves an (m, n) distribution a number of periods on."""
+    if index.shape[2] > 1:  # the next state depends on the next shock
         matrix = transitions(P, index, weight).T
-        return lambda mass: (matrix @ mass.ravel()).reshape(mass.shape)
-    saving = transitions(np.eye(len(P)), index, weight).T  # first the choice, then the shock
-    return lambda mass: P.T @ (saving @ mass.ravel()).reshape(mass.shape)
+        return repeated(lambda mass: (matrix @ mass.ravel()).reshape(mass.shape))
+    fixed = [np.array(x, order="C") for x in (index[:, :, 0], weight[:, :, 0], P.T)]
+    saved = np.empty(index.shape[:2])
+    return compiled(
+        lambda times, mass, out: push(times, *fixed, np.ascontiguousarray(mass), saved, out)
+    )
 
 
 def share_at_top(model: Model, distribution: Array) -> float:
@@ -81,7 +85,7 @@ def _solve_directly(matrix: Any, classes: list[Array], mass: Array) -> Array:
 
 
 def long_run(
-    solution: Solution, method: str = "auto", guess: Array | None = None
+    solution: Solution, method: str = "auto", guess: Array | None = None, target: float = 1e-14
 ) -> tuple[Array, int]:
     """The stationary distribution, shaped like the value, and the number of closed classes."""
     model, P = solution.model, solution.model._chain.P
@@ -94,25 +98,22 @@ def long_run(
     mass = alive / alive.sum()
     if method == "simulate":
         mass = _by_simulation(solution, alive)
-    elif method == "iterate" or (
-        method == "auto" and len(P) > 3 and len(classes) == 1 and mass.size > 1500
-    ):
+    elif method == "iterate" or (method == "auto" and len(classes) == 1 and mass.size > 600):
         step = forward(P, index, weight)
         if guess is not None and len(classes) == 1 and (guess[model._outward(alive)] > 0).any():
             mass = model._inward(guess) * alive
 
         def advance(mass: Array) -> tuple[Array, Array]:
-            for _ in range(19):
-                mass = step(mass)
-            new = step(mass)
+            mass = step(mass, 29)
+            new = step(mass, 1)
             return (new + mass) / 2, new - mass  # the average damps a cycle
 
         mass, size = fixed_point(
-            advance, mass / mass.sum(), 1e-14, 500 if method == "auto" else 50_000, patience=200
+            advance, mass / mass.sum(), target, 500 if method == "auto" else 50_000, patience=200
         )
-        if size > 1e-11 and method == "auto":
+        if size > max(target, 1e-11) and method == "auto":
             return long_run(solution, "direct")
-        if size > 1e-11:
+        if size > max(target, 1e-11):
             validate.warn("The distribution did not settle by iteration; use method='direct'.")
         recurrent = np.zeros(mass.size, bool)
         recurrent[np.concatenate(classes)] = True
@@ -212,5 +213,5 @@ def cohort(solution: Solution, *, start: Any = None) -> Array:
     if (model._inward(solution.value)[0][ages[0] > 0] == -np.inf).any():
         raise ValueError("No feasible plan exists from the first state; pass another start.")
     for index, weight in zip(*(x[:-1] for x in moves(solution))):
-        ages.append(forward(model._chain.P, index, weight)(ages[-1]))
+        ages.append(forward(model._chain.P, index, weight)(ages[-1], 1))
     return model._outward(np.array(ages))

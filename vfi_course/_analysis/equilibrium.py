@@ -1,7 +1,7 @@
 """The price at which a market clears, in a stationary economy of many households."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,25 @@ def _assets(solution: Solution, distribution: Array) -> float:
     return float(as_tuple(solution.policy)[0][held] @ distribution[held])
 
 
+def _forecast(
+    tried: dict[float, Equilibrium], price: float, model: Model
+) -> tuple[Solution | None, Array | None]:
+    """A solution and a distribution to start from, on the line through the two nearest prices."""
+    near = sorted(tried.values(), key=lambda x: abs(x.price - price))[:2]
+    if not near:
+        return None, None
+    first, second = near[0], near[-1]
+    if any(x.distribution.shape != model._shape for x in near):
+        return first.solution, None
+    one, other = first.solution._data, second.solution._data
+    if first is second or "policy" not in one or one["value"].shape != other["value"].shape:
+        return first.solution, first.distribution
+    share = np.clip((price - first.price) / (second.price - first.price), -1, 1)
+    data = one | {x: one[x] + share * (other[x] - one[x]) for x in ("value", "policy")}
+    mass = first.distribution + share * (second.distribution - first.distribution)
+    return replace(first.solution, _data=data), np.maximum(mass, 0)
+
+
 def equilibrium(
     household: Callable[[float], Model],
     bracket: tuple[float, float],
@@ -41,7 +60,7 @@ def equilibrium(
 ) -> Equilibrium:
     """Find the price at which households hold what is supplied, by Brent's method.
 
-    Each solve starts from the solution at the nearest price tried so far.
+    Each solve starts from the solutions at the nearest prices tried so far.
 
     Parameters
     ----------
@@ -89,13 +108,11 @@ def equilibrium(
     def excess(price: float) -> float:
         if price in tried:
             return tried[price].residual
-        near = tried[min(tried, key=lambda other: abs(other - price))] if tried else None
         try:
             model = household(price)
-            warm = near and not (near.solution.model.horizon or options.get("coarse"))
-            solution = solve(
-                model, **({**options, "guess": near.solution} if near and warm else options)
-            )
+            guess, mass = (None, None) if model.horizon else _forecast(tried, price, model)
+            cold = guess is None or options.get("coarse")
+            solution = solve(model, **(options if cold else {**options, "guess": guess}))
         except ValueError as error:
             raise ValueError(f"At the price {price:g}: {error}") from None
         if model.limits is not None and not model.horizon and solution.value.min() == -np.inf:
@@ -105,10 +122,11 @@ def equilibrium(
             )
         if model.horizon:
             mass, classes[price] = stationary_distribution(solution), 1
-        else:
-            same = near is not None and near.distribution.shape == solution.value.shape
+        else:  # far from the root, a rough distribution gives the same next step
+            gaps = [abs(x.residual) for x in tried.values()]
+            nearness = min(gaps) / (max(gaps) or 1) if len(gaps) > 1 else 0.01
             mass, classes[price] = long_run(
-                solution, guess=near.distribution if near and same else None
+                solution, guess=mass, target=max(1e-9 * nearness, 1e-14)
             )
         wanted = (demand or _assets)(solution, mass)
         residual = validate.number(

@@ -51,7 +51,7 @@ class _Households:
         self.mass, self.slope = self.model._inward(after.distribution), self.value
         op = operator(self.model, self.options)
         if isinstance(op, EndogenousGrid):
-            self.slope = op.marginal_value(self.policy, None)
+            self.slope = op.marginal_value(self.policy)
             for _ in range(
                 1000 if callable(op.model.limit) else 0
             ):  # its multiplier needs settling
@@ -71,7 +71,7 @@ class _Households:
         return np.array([sweep.policy for _, _, sweep in steps][::-1])
 
     def move(self, policy: Array, P: Array, mass: Array) -> Array:
-        return forward(P, *lottery((self.grid,), [policy[..., None]]))(mass)
+        return forward(P, *lottery((self.grid,), [policy[..., None]]))(mass, 1)
 
     def jacobian(self, calm: Array, bumped: Model, T: int) -> Array:
         """d(assets at t) / d(price at s), for a price that turns the final model into `bumped`."""

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .._validate import Array
 from .jit import claim, kernel, pointer
 from .problem import Problem
@@ -36,7 +38,7 @@ def outward(
                 while first <= j < i if side else i < j <= last:
                     # Two choices to a call, since the walk always needs at least two.
                     low = min(max(min(j, j + step), 0), n - 2)
-                    u = rewards(state, pointer(x, low), 2)
+                    u = rewards(state, pointer(x, low), np.intp(2))
                     evaluations += 2
                     near, far = j - low, min(max(j + step - low, 0), 1)
                     here, beyond = u[near] + future[s, j], u[far] + future[s, low + far]

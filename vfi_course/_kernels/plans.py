@@ -7,7 +7,7 @@ import numpy as np
 
 from .._validate import Array
 
-ALL, CLIMB, BISECT = range(3)  # ways to scan the choices between two bounds
+ALL, CLIMB, BISECT = None, 1, 2  # ways to scan the choices between two bounds
 
 
 class Stage(NamedTuple):

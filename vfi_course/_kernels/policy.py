@@ -1,10 +1,11 @@
-"""The value of a policy on the grid.
+"""The value of a policy.
 
-Points that the policy leaves for good need no iteration: one pass gives their value.
+Grid points that the policy leaves for good need no iteration: one pass gives their value.
 """
 
 from .._validate import Array
-from .jit import fma, kernel, pointer
+from .curves import spline_slopes
+from .jit import Pointer, fma, helper, kernel, pointer
 
 
 @kernel
@@ -49,42 +50,61 @@ def substitute(order: Array, policy: Array, reward: Array, discounted: Array, va
     return 0
 
 
+@helper
+def expect(P: Array, source: Pointer, out: Array) -> None:
+    """``out = P @ source``, for few shocks."""
+    m, n = out.shape
+    for s in range(m):
+        row = pointer(out, s * n)
+        for i in range(n):
+            row[i] = 0.0
+        for t in range(0, m, 3):  # three rows to a pass, since memory is what limits it
+            t1, t2 = min(t + 1, m - 1), min(t + 2, m - 1)
+            p0, p1, p2 = P[s, t], P[s, t1] * (t1 > t), P[s, t2] * (t2 > t1)
+            v0, v1, v2 = pointer(source, t * n), pointer(source, t1 * n), pointer(source, t2 * n)
+            if p0 + p1 + p2 > 0:
+                for i in range(n):
+                    row[i] = fma(p2, v2[i], fma(p1, v1[i], fma(p0, v0[i], row[i])))
+
+
 @kernel
 def howard(
-    steps: int,
-    policy: Array,
-    reward: Array,
-    discounted: Array,
-    value: Array,
-    future: Array,
-    out: Array,
-) -> int:
-    """Apply the policy's operator to `value` `steps` times, at least once."""
+    steps: int, policy: Array, reward: Array, discounted: Array,
+    value: Array, future: Array, out: Array,
+) -> int:  # fmt: skip
+    """Apply the policy's operator to `value` `steps` times."""
     m, n = policy.shape
     source = pointer(value, 0)
     for _ in range(steps):
-        for s in range(m):
-            ahead = pointer(future, s * n)
-            for i in range(n):
-                ahead[i] = 0.0
-            for t in range(0, m, 3):  # three rows to a pass, since memory is what limits it
-                t1, t2 = min(t + 1, m - 1), min(t + 2, m - 1)
-                p0, p1, p2 = (
-                    discounted[s, t],
-                    discounted[s, t1] * (t1 > t),
-                    discounted[s, t2] * (t2 > t1),
-                )
-                v0, v1, v2 = (
-                    pointer(source, t * n),
-                    pointer(source, t1 * n),
-                    pointer(source, t2 * n),
-                )
-                if p0 + p1 + p2 > 0:
-                    for i in range(n):
-                        ahead[i] = fma(p2, v2[i], fma(p1, v1[i], fma(p0, v0[i], ahead[i])))
+        expect(discounted, source, future)
         source = pointer(out, 0)
         for s in range(m):
             ahead, now, new = pointer(future, s * n), pointer(reward, s * n), pointer(out, s * n)
             for i in range(n):
                 new[i] = now[i] + ahead[policy[s, i]]
+    return 0
+
+
+@kernel
+def howard_between(
+    steps: int, cell: Array, weights: Array, factors: Array, reward: Array, discounted: Array,
+    value: Array, future: Array, slopes: Array, out: Array,
+) -> int:  # fmt: skip
+    """`howard` for choices between grid points, on a cubic spline or, without `factors`, a line.
+
+    ``weights[s, i]`` apply to the rise over the choice's cell and to the slopes at its ends.
+    """
+    m, n = cell.shape
+    source = pointer(value, 0)
+    for _ in range(steps):
+        expect(discounted, source, future)
+        source = pointer(out, 0)
+        if len(factors):
+            spline_slopes(factors, future, slopes)
+        for s in range(m):
+            y, d = pointer(future, s * n), pointer(slopes, s * n)
+            for i in range(n):
+                j, w = cell[s, i], pointer(weights, 3 * (s * n + i))
+                rise = w[0] * (y[j + 1] - y[j]) + w[1] * d[j] + w[2] * d[j + 1]
+                out[s, i] = reward[s, i] + (y[j] + rise)
     return 0

@@ -8,6 +8,8 @@ the choices between two bounds. Among equally good choices the first wins. A rew
 import math
 from typing import Any
 
+import numpy as np
+
 from .._validate import Array
 from .jit import Pointer, call_row, claim, helper, kernel, pointer, to_bits
 from .plans import BISECT, CLIMB
@@ -75,7 +77,7 @@ def climb(state: Any, x: Pointer, w: Pointer, low: int, high: int) -> tuple[int,
     """Walk up from `low` to the first decline. Return the choice, its reward and the steps."""
     best, reward, highest = low, -math.inf, -math.inf
     for j in range(low, high + 1):
-        u = rewards(state, pointer(x, j), 1)[0]
+        u = rewards(state, pointer(x, j), np.intp(1))[0]
         if not u < math.inf:
             return j, u, j - low + 1
         if u + w[j] > highest:
@@ -91,7 +93,7 @@ def bisect(state: Any, x: Pointer, w: Pointer, low: int, high: int) -> tuple[int
     count = 0
     while high - low > 2:
         j = (low + high) // 2
-        u = rewards(state, pointer(x, j), 2)
+        u = rewards(state, pointer(x, j), np.intp(2))
         count += 2
         if u[1] + w[j + 1] > u[0] + w[j]:
             low = j
@@ -102,11 +104,12 @@ def bisect(state: Any, x: Pointer, w: Pointer, low: int, high: int) -> tuple[int
 
 @kernel
 def search(
-    q: Problem, future: Array, visits: Array, blocks: Array, scan: int, below: int, above: int,
+    q: Problem, future: Array, visits: Array, blocks: Array, scan: int | None, below: int, above: int,
     value: Array, reward: Array, policy: Array, ceiling: Array, scratch: Array, control: Array,
 ) -> int:  # fmt: skip
     """Fill `value`, `reward` and `policy` at the visited states; return the evaluations.
 
+    With `scan` None all choices between the bounds are tried, and no other scan is compiled.
     If `below` is not negative, the search is local: it looks from `below` under to `above` over
     the choice that bounds it. For a state with no feasible choice, `policy` and `ceiling` pass
     on the bounds that the state was given; elsewhere both hold its choice.
@@ -126,15 +129,15 @@ def search(
             state = locate(q, s, i, scratch)
             floor = 0 if left < 0 else int(policy[s, left])
             top = last if right < 0 else max(int(ceiling[s, right]), floor)
-            low, high, how = floor, top, scan
+            low, high, how = floor, top, 0 if scan is None else scan
             if below >= 0 and left >= 0:
                 low, high = max(floor - below, 0), min(floor + above, last)
             while True:
-                if how == CLIMB:
+                if scan is not None and how == CLIMB:
                     j, u, count = climb(state, x, w, low, high)
                 else:
                     count = 0
-                    if how == BISECT:
+                    if scan is not None and how == BISECT:
                         low, high, count = bisect(state, x, w, low, high)
                     if q.table.size:
                         row = pointer(q.table, (s * q.table.shape[1] + i) * (last + 1) + low)

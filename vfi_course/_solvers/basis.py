@@ -15,12 +15,12 @@ class Basis:
 
     def __init__(self, grid: Array, options: Options) -> None:
         self.nodes = self.knots = np.array(grid)
-        self.kind, self._factors = curves.LINEAR, None
+        self.kind, self.factors = curves.LINEAR, None
         if options.interpolation == "cubic" and len(grid) > 2:
             self.kind = curves.SHAPE if options.spline == "shape" else curves.CUBIC
             if options.spline == "secant" or (self.kind == curves.CUBIC and len(grid) > 3):
-                self._factors = np.empty((len(grid), 4))
-                curves.factor_spline(self.knots, options.spline == "secant", self._factors)
+                self.factors = np.empty((len(grid), 4))
+                curves.factor_spline(self.knots, options.spline == "secant", self.factors)
         elif options.interpolation == "chebyshev":
             self.kind, n = curves.CHEBYSHEV, options.nodes or len(grid)
             require_memory(f"A basis of {n:,} nodes", 32 * n * n, "Pass nodes=20 or so.")
@@ -40,9 +40,9 @@ class Basis:
             coefficients = (values - level) @ self._projection
             coefficients[:, :1] += level
             return coefficients @ self._at_knots, coefficients
-        if self._factors is not None:
+        if self.factors is not None:
             slopes = np.empty_like(values)
-            curves.spline_slopes(self._factors, values, slopes)
+            curves.spline_slopes(self.factors, values, slopes)
             return values, slopes
         slopes = np.gradient(values, self.knots, axis=1, edge_order=2)  # of local parabolas
         if self.kind == curves.SHAPE:  # no steeper than twice either secant, and flat at a turn

@@ -50,6 +50,20 @@ def repeated(once: Callable[[Array], Array]) -> Step:
     return step
 
 
+def compiled(run: Callable[[int, Array, Array], object]) -> Step:
+    """A `Step` from ``run(times, value, out)``, called in portions so that Ctrl-C works."""
+
+    def step(value: Array, times: int) -> Array:
+        portion = max(20_000_000 // value.size, 1)
+        for done in range(0, times, portion):
+            out = np.empty(value.shape)
+            run(min(portion, times - done), value, out)
+            value = out
+        return value
+
+    return step
+
+
 class Operator:
     xp: Any = np
     discrete = True  # choices lie on a grid, so T is a contraction and error bounds are true
@@ -65,6 +79,10 @@ class Operator:
 
     def follow(self, sweep: Sweep) -> Step:
         raise NotImplementedError
+
+    def hasten(self, sweep: Sweep) -> Step | None:
+        """A faster `follow`, if there is one, whose change need only be right to a few digits."""
+        return None
 
     def matrix(self, sweep: Sweep) -> Any:
         """The sparse matrix M with T_g v = reward + M v, or None if there is none."""
@@ -93,12 +111,13 @@ class Operator:
         if direct and (solved := self._solve_directly(sweep)) is not None:
             return solved
         xp, step = self.xp, self.follow(sweep)
+        stride = self.hasten(sweep)
         scale = magnitude(sweep.value, sweep.reward, xp)
         anchors = xp.arange(len(scale)) * scale.shape[1] + scale.argmin(axis=1)
         weight = 1 / (2 * EPS * scale + slack)
 
         def advance(v: Array) -> tuple[Array, Array]:
-            v = step(v, BLOCK - 1)
+            v = step(v, BLOCK - 1) if stride is None else stride(v, 2 * BLOCK)
             new = step(v, 1)
             change = new - v
             # The part of the change that depends on the shock alone is summed in closed form.

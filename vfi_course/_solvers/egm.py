@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from .._kernels.households import invert
 from .._lottery import cells
 from .._savings import Savings
 from .._validate import EPS, Array
@@ -18,7 +19,7 @@ from .interpolated import InterpolatedOperator
 from .loop import Outcome, Record
 from .options import Options
 
-BLOCK = 6
+BLOCK = 10
 
 
 class EndogenousGrid(InterpolatedOperator):
@@ -29,30 +30,28 @@ class EndogenousGrid(InterpolatedOperator):
         self._require_choice(model._cash <= model.price * self.low)
         self.returns, self.drift = model._slopes_at(model.grid, model._z())
         self.returns = self.returns * model.weight
+        self.grid, self.cash = np.array(model.grid), np.array(model._cash)
 
-    def marginal_value(self, policy: Array, future: Array | None) -> Array:
-        """v_a under `policy`, which was chosen against the discounted marginal value `future`."""
-        model = self.model
-        marginal = (model._cash - model.price * policy) ** -model.eta
-        result = self.returns * marginal
-        if callable(model.limit):
-            ahead = 0.0 if future is None else self.basis.evaluate((future, future), policy)
-            multiplier = np.maximum(model.weight * model.price * marginal - ahead, 0)
-            held = (policy <= self.low) & (self.low > model.grid[0])
-            result -= np.where(held, self.drift * multiplier, 0)
-        return result
+    def marginal_value(self, policy: Array) -> Array:
+        """v_a under `policy`, leaving out the multiplier."""
+        return self.returns * (self.cash - self.model.price * policy) ** -self.model.eta
 
     def step(self, marginal_value: Array) -> tuple[Array, Array]:
         """Today's policy and marginal value, from tomorrow's marginal value."""
         model, future = self.model, self.discounted @ marginal_value
-        with np.errstate(divide="ignore", over="ignore"):
-            c = (np.maximum(future, 0) / (model.weight * model.price)) ** (-1 / model.eta)
-        needed = np.minimum(c, 1e300) + model.price * model.grid  # resources that lead to each a'
-        policy = np.empty(c.shape)
-        for s, cash in enumerate(model._cash):
-            policy[s] = np.interp(cash, needed[s], model.grid)
-        np.maximum(policy, self.low, out=policy)
-        return policy, self.marginal_value(policy, future)
+        cost = model.weight * model.price
+        with np.errstate(divide="ignore", over="ignore"):  # a worthless future: c is infinite
+            c = (np.maximum(future, 0) / cost) ** (-1 / model.eta)
+        policy, marginal = np.empty(c.shape), np.empty(c.shape)
+        invert(c, self.grid, self.cash, self.low, model.price, model.eta, policy, marginal)
+        result = self.returns * marginal
+        if callable(model.limit):
+            multiplier = np.maximum(
+                cost * marginal - self.basis.evaluate((future, future), policy), 0
+            )
+            held = (policy <= self.low) & (self.low > model.grid[0])
+            result -= np.where(held, self.drift * multiplier, 0)
+        return policy, result
 
     def as_sweep(self, policy: Array, value: Array) -> Sweep:
         """One application of the policy's operator to `value`."""
@@ -76,16 +75,16 @@ def iterate_egm(op: EndogenousGrid, value: Array, policy: Array | None) -> Outco
     block = min(BLOCK, limit)
 
     def advance(x: Array) -> tuple[Array, Array]:
-        for _ in range(block):
-            with np.errstate(invalid="ignore", divide="ignore"):
+        with np.errstate(invalid="ignore", divide="ignore"):
+            for _ in range(block):
                 old, x = x, op.step(x)[1]
-                change = (x - old) / np.maximum(abs(x), 1e-300)
-            low, high = float(change.min()), float(change.max())
-            history.append((max(-low, high), high - low, x.size, 0))
+                change = 1 - old / x
+                low, high = change.min(), change.max()
+                history.append((max(-low, high), high - low, x.size, 0))
         return x, change
 
     target = max(options.tol * (1 - model.beta), 500 * EPS)
-    start = op.marginal_value(np.maximum(policy, op.low), None)
+    start = op.marginal_value(np.maximum(policy, op.low))
     x, size = fixed_point(advance, start, target, limit // block, patience=200)
     sweep = op.as_sweep(op.step(x)[0], value)
     value = op.evaluate_policy(sweep, options.tol * (1 - model.beta), direct=False)

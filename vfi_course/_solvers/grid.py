@@ -11,7 +11,7 @@ from .._kernels.problem import Problem, bad_reward, lay_out, reward_address
 from .._lottery import transitions
 from .._model import Model, points
 from .._validate import Array
-from .bellman import Operator, Step, Sweep, repeated
+from .bellman import Operator, Step, Sweep, compiled, repeated
 from .fixed_point import to_host
 from .options import NEED_CONCAVE, NEED_MONOTONE, SEARCHES, Options
 
@@ -33,6 +33,7 @@ class GridOperator(Operator):
         self.problem = lay_out(model, reward_address(model))
         self._last: Array | None = None  # the latest policy
         self._band: tuple[Array, Array] | None = None
+        self._mostly_recurrent = False
         self._choose_searches()
 
     def _choose_searches(self) -> None:
@@ -139,12 +140,27 @@ class GridOperator(Operator):
         if m > FEW_SHOCKS or self.xp is not np:
             chosen = sweep.policy + n * self.xp.arange(m)[:, None]
             return repeated(lambda v: sweep.reward + (self.discounted @ v).take(chosen))
-        policy, future = sweep.policy.view(np.uint32), np.empty((m, n))
+        fixed = sweep.policy.view(np.uint32), sweep.reward, self.discounted
+        future = np.empty((m, n))
+        return compiled(lambda times, v, out: kernels.howard(times, *fixed, v, future, out))
+
+    def hasten(self, sweep: Sweep) -> Step | None:
+        """With many shocks expectations dominate, so add up the changes in single precision."""
+        m, n = sweep.policy.shape
+        if m <= FEW_SHOCKS or m * m * n < 1e6 or self.xp is not np or not self.discrete:
+            return None
+        exact, chosen = self.follow(sweep), sweep.policy + n * np.arange(m)[:, None]
+        P = np.where(self.discounted > 1e-9, self.discounted, 0).astype(np.float32)
 
         def step(value: Array, times: int) -> Array:
-            out = np.empty((m, n)) if times else value
-            kernels.howard(times, policy, sweep.reward, self.discounted, value, future, out)
-            return out
+            change = exact(value, 1) - value
+            size = abs(change).max() or 1.0
+            first = (change / size).astype(np.float32)
+            total, future = first.copy(), np.empty_like(first)
+            for _ in range(times - 1):
+                np.matmul(P, total, out=future).take(chosen, out=total, mode="clip")
+                total += first
+            return value + size * total.astype(float)
 
         return step
 
@@ -157,9 +173,12 @@ class GridOperator(Operator):
         m, n = sweep.policy.shape
         if m == 1 and not direct:
             return self._follow_path(sweep)
+        if slack and self._mostly_recurrent:
+            return super().evaluate_policy(sweep, slack, direct)
         arrivals, order = np.zeros(n, np.int32), np.empty(n, np.int32)
         order = order[: kernels.peel(sweep.policy, arrivals, order)]
         core = np.flatnonzero(arrivals)
+        self._mostly_recurrent = len(core) > n / 2  # then peeling does not pay for a few steps
         arrivals[core] = np.arange(len(core))
         part = [x.take(core, axis=1) for x in (sweep.value, sweep.reward, sweep.policy)]
         value = np.empty((m, n))

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from .._kernels import curves, refine, threads
+from .._kernels import policy as kernels
 from .._kernels.problem import bad_reward, lay_out
 from .._lottery import lottery, transitions
 from .._model import Model, as_tuple
 from .._savings import Savings
 from .._validate import Array
 from .basis import Basis
-from .bellman import Operator, Step, Sweep, repeated
-from .grid import GridOperator
+from .bellman import Operator, Step, Sweep, compiled, repeated
+from .grid import FEW_SHOCKS, GridOperator
 from .options import Options
 
 DENSE = 150  # with no more states than this, a policy is evaluated by a dense linear solve
@@ -96,10 +97,22 @@ class InterpolatedOperator(GridOperator):
         return Sweep(new, reward, policy, cell)
 
     def follow(self, sweep: Sweep) -> Step:
-        fit, evaluate = self.basis.fit, self.basis.evaluate
-        return repeated(
-            lambda v: sweep.reward + evaluate(fit(self.discounted @ v), sweep.policy, sweep.detail)
+        basis, x, cell = self.basis, sweep.policy, sweep.detail
+        if len(x) > FEW_SHOCKS or (basis.kind != curves.LINEAR and basis.factors is None):
+            return repeated(
+                lambda v: sweep.reward + basis.evaluate(basis.fit(self.discounted @ v), x, cell)
+            )
+        width = np.diff(basis.knots)[cell]
+        t, weights = (x - basis.knots[cell]) / width, np.zeros((*x.shape, 3))
+        weights[..., 0], factors = t, np.empty((0, 4))
+        if basis.factors is not None:  # Hermite's form of the cubic
+            bump, factors = width * t * (1 - t), basis.factors
+            weights = np.stack([t * t * (3 - 2 * t), bump * (1 - t), -bump * t], axis=-1)
+        fixed, work = (
+            (cell, weights, factors, sweep.reward, self.discounted),
+            np.zeros((2, *x.shape)),
         )
+        return compiled(lambda times, v, out: kernels.howard_between(times, *fixed, v, *work, out))
 
     def matrix(self, sweep: Sweep) -> Any:
         if self.basis.kind != curves.LINEAR:
