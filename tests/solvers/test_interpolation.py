@@ -73,7 +73,9 @@ def test_irreversible_investment():
     assert errors.max() <= 1e-3 and errors.mean() <= 1e-5
     assert vfi.euler_errors(solution, k, kuhn_tucker=False).max() > 1e-2
     fine = vfi.solve(model.replace(grid=np.linspace(k[0], k[-1], 10_000)))
-    assert abs(fine.policy_at(k) - solution.policy_at(k)).max() < 2 * np.diff(fine.model.grid).max()
+    gap = abs(fine.policy_at(k) - solution.policy_at(k))
+    assert gap[k > 0.7 * KSTAR].max() < 2 * np.diff(fine.model.grid).max()
+    assert gap.max() < np.diff(model.grid).max() / 5  # the grid's floor puts a kink in the value
     # The multiplier is also the gap between marginal utility and the slope of the value.
     ahead = solution.policy_at(k[900])[0]
     slope = (solution.value_at(ahead + 1e-4) - solution.value_at(ahead - 1e-4)) / 2e-4

@@ -91,8 +91,7 @@ def race(
         while entry.reached and entry.n > max(failed + 1, 1.1 * failed):
             middle = attempt(name, (failed + entry.n) // 2)
             failed, entry = (failed, middle) if middle.reached else (middle.n, entry)
-        repeats = 3 if entry.seconds < 0.1 else 1
-        entries.append(
-            entry._replace(seconds=min(timed(entry.n, methods[name])[1] for _ in range(repeats)))
-        )
+        repeats = 2 if entry.seconds < 0.1 else int(entry.n == first)  # the first may have compiled
+        times = [timed(entry.n, methods[name])[1] for _ in range(repeats)]
+        entries.append(entry._replace(seconds=min([entry.seconds, *times])))
     return sorted(entries, key=lambda entry: (not entry.reached, entry.seconds))

@@ -104,7 +104,8 @@ def bisect(state: Any, x: Pointer, w: Pointer, low: int, high: int) -> tuple[int
 
 @kernel
 def search(
-    q: Problem, future: Array, visits: Array, blocks: Array, scan: int | None, below: int, above: int,
+    q: Problem, future: Array, visits: Array, blocks: Array,
+    scan: int | None, below: int, above: int,
     value: Array, reward: Array, policy: Array, ceiling: Array, scratch: Array, control: Array,
 ) -> int:  # fmt: skip
     """Fill `value`, `reward` and `policy` at the visited states; return the evaluations.

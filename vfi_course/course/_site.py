@@ -1,5 +1,6 @@
 """A Sphinx extension: buttons on each chapter, and the notebooks that they open."""
 
+import functools
 import os
 import re
 from pathlib import Path
@@ -10,13 +11,14 @@ from ._notebooks import write_notebooks
 from ._source import chapters
 
 
+@functools.cache
+def _notebook_names(source: Path) -> list[str]:
+    return [chapter.name for chapter in chapters(source)]
+
+
 def _add_buttons(app: Any, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
     source = Path(app.srcdir, f"{page}.md")
-    if (
-        "body" not in context
-        or not source.is_file()
-        or b"\n```{code-cell}" not in source.read_bytes()
-    ):
+    if source.stem not in _notebook_names(Path(app.srcdir)):
         return
     local = context["pathto"](f"notebooks/{source.stem}.ipynb", 1)
     buttons = [

@@ -88,6 +88,7 @@ def chapters(source: Path | None = None) -> list[Chapter]:
     else:
         paths = pages(source) if (source / "_toc.yml").exists() else sorted(source.glob("*.md"))
     found = [read_chapter(path) for path in paths if b"{code-cell}" in path.read_bytes()]
+    found = [x for x in found if any(cell.cell_type == "code" for cell in x.cells)]
     if not found:
         raise ValueError(f"{source} holds no MyST file with code cells.")
     return found

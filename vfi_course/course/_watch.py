@@ -37,18 +37,15 @@ def restrain() -> None:
 
     printed = [0]
 
-    def limit(stream: Any) -> None:
-        def write(text: str) -> int:
-            printed[0] += len(text) + 20  # many short writes cost as much as one long one
-            if printed[0] > OUTPUT:
-                printed[0] = 0
-                raise TooMuchOutput(f"the cell printed over {OUTPUT:,} characters")
-            return len(text)
+    def write(stream: Any, text: str) -> int:
+        printed[0] += len(text) + 20  # many short writes cost as much as one long one
+        if printed[0] > OUTPUT:
+            printed[0] = 0
+            raise TooMuchOutput(f"the cell printed over {OUTPUT:,} characters")
+        return len(text)
 
-        stream.write = write
-
-    limit(sys.stdout)
-    limit(sys.stderr)
+    stream: Any = type(sys.stdout)  # IPython resets the streams' own attributes after each cell
+    stream.write = write
     get_ipython().events.register("pre_run_cell", lambda _: printed.__setitem__(0, 0))  # type: ignore[union-attr]
     if sys.platform != "win32":
         import resource
