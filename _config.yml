@@ -33,7 +33,10 @@ sphinx:
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
     html_static_path: [book/_static]
+    html_css_files: [course.css]
+    html_context: {default_mode: auto}
     html_theme_options:
       # The theme's own buttons would offer the Markdown source; _site adds ours.
       use_download_button: false
+      navbar_persistent: []
       search_bar_text: Search the book

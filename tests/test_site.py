@@ -50,7 +50,7 @@ def test_page(page, source):
     images = page.eval_on_selector_all(
         "figure img", "all => all.map(x => x.naturalWidth > 0 && x.alt.length > 20)"
     )
-    assert images == [True] * text.count("plt.show()")
+    assert images == [True] * text.count("name: fig-")
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
     for link in set(page.eval_on_selector_all("a[href]", "all => all.map(x => x.href)")):

@@ -89,7 +89,7 @@ class Chain:
         if len(found) > 1:
             raise ValueError(
                 "The chain has no unique stationary distribution: some of its states never "
-                "lead to the others. Check P, or use more states or Rouwenhorst's method."
+                "lead to the others. Check P; to simulate such a chain, give the first shock z."
             )
         return found[0]
 

@@ -31,6 +31,12 @@ def _add_buttons(app: Any, page: str, template: str, context: dict[str, Any], tr
     )
 
 
+def _drop_thebe(app: Any, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
+    """Jupyter Book adds Thebe's scripts, twice, although nothing here runs in the page."""
+    scripts = context.get("script_files", [])
+    scripts[:] = [x for x in scripts if "thebe" not in f"{x.filename}{x.attributes}".lower()]
+
+
 def publish(source: Path, site: Path) -> None:
     """Put beside the pages what Colab, Binder and GitHub Pages need."""
     write_notebooks(chapters(source), site / "notebooks", solutions=False, force=True)
@@ -53,5 +59,6 @@ def setup(app: Any) -> dict[str, bool]:
         "vfi_repository", repository(), "html"
     )  # a new address rewrites every page
     app.connect("html-page-context", _add_buttons)
+    app.connect("html-page-context", _drop_thebe, priority=900)
     app.connect("build-finished", _finish)
     return {"parallel_read_safe": True}
