@@ -185,6 +185,16 @@ def test_false_concavity_is_found():
     assert vfi.check(solution)["structure"].ok is False
 
 
+def test_many_shocks():
+    model = vfi.models.aiyagari(120, m=100, r=0.02, a_max=20)  # steps run in single precision
+    solution, exact = vfi.solve(model), vfi.solve(model, method="modified", tol=1e-11)
+    assert np.array_equal(solution.policy_index, exact.policy_index)
+    assert (
+        abs(solution.value - exact.value).max() <= solution.error_bound + exact.error_bound < 1e-9
+    )
+    assert_optimal(vfi.solve(vfi.models.aiyagari(20, m=14)))
+
+
 def test_a_million_points():
     model = vfi.models.rbc_benchmark(n=1_000_000)
     solution = vfi.solve(model)

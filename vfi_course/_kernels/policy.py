@@ -68,6 +68,15 @@ def expect(P: Array, source: Pointer, out: Array) -> None:
 
 
 @kernel
+def gather(policy: Array, reward: Array, future: Array, out: Array) -> int:
+    """``out[s, i] = reward[s, i] + future[s, policy[s, i]]``, in either precision."""
+    for s in range(len(policy)):
+        for i in range(policy.shape[1]):
+            out[s, i] = reward[s, i] + future[s, policy[s, i]]
+    return 0
+
+
+@kernel
 def howard(
     steps: int, policy: Array, reward: Array, discounted: Array,
     value: Array, future: Array, out: Array,

@@ -1,5 +1,6 @@
 """The Bellman operator when next period's state is chosen from the grid."""
 
+import functools
 import math
 from typing import Any
 
@@ -25,6 +26,18 @@ def tabulate(problem: Problem, states: Array) -> Array:
     work = table.size * len(problem.decisions)
     threads.run(search.tabulate, (problem, states, table), 2 * table.shape[1], work)
     return table
+
+
+def _blas_steps(
+    policy: Array, reward: Array, discounted: Array, times: int, value: Array, out: Array
+) -> None:
+    """Howard steps whose expectations are taken by BLAS, in the precision of the arrays."""
+    future = np.empty_like(out)
+    for _ in range(times):
+        kernels.gather(
+            policy.view(np.uint32), reward, np.matmul(discounted, value, out=future), out
+        )
+        value = out
 
 
 class GridOperator(Operator):
@@ -137,9 +150,13 @@ class GridOperator(Operator):
 
     def follow(self, sweep: Sweep) -> Step:
         m, n = sweep.policy.shape
-        if m > FEW_SHOCKS or self.xp is not np:
+        if self.xp is not np:
             chosen = sweep.policy + n * self.xp.arange(m)[:, None]
             return repeated(lambda v: sweep.reward + (self.discounted @ v).take(chosen))
+        if m > FEW_SHOCKS:
+            return compiled(
+                functools.partial(_blas_steps, sweep.policy, sweep.reward, self.discounted)
+            )
         fixed = sweep.policy.view(np.uint32), sweep.reward, self.discounted
         future = np.empty((m, n))
         return compiled(lambda times, v, out: kernels.howard(times, *fixed, v, future, out))
@@ -149,18 +166,16 @@ class GridOperator(Operator):
         m, n = sweep.policy.shape
         if m <= FEW_SHOCKS or m * m * n < 1e6 or self.xp is not np or not self.discrete:
             return None
-        exact, chosen = self.follow(sweep), sweep.policy + n * np.arange(m)[:, None]
+        exact = self.follow(sweep)
         P = np.where(self.discounted > 1e-9, self.discounted, 0).astype(np.float32)
 
         def step(value: Array, times: int) -> Array:
             change = exact(value, 1) - value
             size = abs(change).max() or 1.0
             first = (change / size).astype(np.float32)
-            total, future = first.copy(), np.empty_like(first)
-            for _ in range(times - 1):
-                np.matmul(P, total, out=future).take(chosen, out=total, mode="clip")
-                total += first
-            return value + size * total.astype(float)
+            total = np.empty_like(first)
+            _blas_steps(sweep.policy, first, P, times - 1, first, total)
+            return value + np.multiply(size, total, dtype=float)
 
         return step
 
