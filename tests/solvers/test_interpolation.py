@@ -72,10 +72,13 @@ def test_irreversible_investment():
     errors = vfi.euler_errors(solution, np.linspace(0.8, 1.2, 1500) * KSTAR)  # the report's range
     assert errors.max() <= 1e-3 and errors.mean() <= 1e-5
     assert vfi.euler_errors(solution, k, kuhn_tucker=False).max() > 1e-2
-    fine = vfi.solve(model.replace(grid=np.linspace(k[0], k[-1], 10_000)))
-    gap = abs(fine.policy_at(k) - solution.policy_at(k))
-    assert gap[k > 0.7 * KSTAR].max() < 2 * np.diff(fine.model.grid).max()
-    assert gap.max() < np.diff(model.grid).max() / 5  # the grid's floor puts a kink in the value
+    # A grid rounds the limit up in every period, so its policy is a few steps off; it must close
+    # in on the spline's as the step shrinks.
+    gaps = []
+    for n in 2500, 10_000:
+        fine = vfi.solve(model.replace(grid=np.linspace(k[0], k[-1], n)))
+        gaps.append(abs(fine.policy_at(k) / solution.policy_at(k) - 1))
+    assert gaps[1].max() < 5e-4 and gaps[1].mean() < gaps[0].mean() / 3
     # The multiplier is also the gap between marginal utility and the slope of the value.
     ahead = solution.policy_at(k[900])[0]
     slope = (solution.value_at(ahead + 1e-4) - solution.value_at(ahead - 1e-4)) / 2e-4
