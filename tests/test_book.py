@@ -11,7 +11,7 @@ import pytest
 from vfi_course.course._notebooks import KERNEL, notebook
 from vfi_course.course._source import chapters, pages, root, tags
 
-CHAPTERS = chapters()
+CHAPTERS = chapters(root())  # as listed in _toc.yml
 each_chapter = pytest.mark.parametrize("chapter", CHAPTERS, ids=lambda chapter: chapter.name)
 
 # A wrong function that always repeats the right answer to the first question it was asked.

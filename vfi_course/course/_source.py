@@ -36,7 +36,7 @@ def tags(cell: Any) -> list[str]:
 
 
 def root() -> Path:
-    """The folder with _toc.yml: inside an installed wheel, or else the checkout."""
+    """The folder that holds book/: inside an installed wheel, or else the checkout."""
     packaged = Path(__file__).with_name("source")
     return packaged if packaged.is_dir() else Path(__file__).parents[2]
 
@@ -80,7 +80,7 @@ def read_chapter(path: Path) -> Chapter:
 
 def chapters(source: Path | None = None) -> list[Chapter]:
     """The pages with code: the book's, or those of an instructor's file or folder."""
-    source = root() if source is None else source
+    source = root() / "book" if source is None else source
     if not source.exists():
         raise ValueError(f"{source} does not exist.")
     if source.is_file():
