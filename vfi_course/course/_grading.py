@@ -52,7 +52,7 @@ def _mark(
     rows = []
     for name, points, _ in chapter.exercises:
         status, message = verdicts.get(name, ("unreadable", submission.fault or ""))
-        more = f" Elsewhere: {notes[0]}" if notes else ""
+        more = f" Elsewhere: {notes[0]}" if notes and notes[0] != message else ""
         rows.append(
             Row(
                 student,

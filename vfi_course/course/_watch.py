@@ -1,5 +1,6 @@
 """The two ends of a graded run: a pytest plugin that logs each cell, and the kernel's limits."""
 
+import io
 import json
 import os
 import sys
@@ -31,22 +32,29 @@ class TooMuchOutput(RuntimeError):
     pass
 
 
-def restrain() -> None:
-    """Run in the kernel first. These limits stop accidents; they are not a sandbox."""
-    from IPython import get_ipython
+class _Sink(io.TextIOBase):
+    """Throws output away, and objects if one cell makes too much of it."""
 
-    printed = [0]
+    printed = 0
 
-    def write(stream: Any, text: str) -> int:
-        printed[0] += len(text) + 20  # many short writes cost as much as one long one
-        if printed[0] > OUTPUT:
-            printed[0] = 0
+    def write(self, text: str) -> int:
+        self.printed += len(text) + 20  # many short writes cost as much as one long one
+        if self.printed > OUTPUT:
+            self.printed = 0
             raise TooMuchOutput(f"the cell printed over {OUTPUT:,} characters")
         return len(text)
 
-    stream: Any = type(sys.stdout)  # IPython resets the streams' own attributes after each cell
-    stream.write = write
-    get_ipython().events.register("pre_run_cell", lambda _: printed.__setitem__(0, 0))  # type: ignore[union-attr]
+    def reset(self, _: object) -> None:
+        self.printed = 0
+
+
+def restrain() -> None:
+    """Run in the kernel first. These limits stop accidents; they are not a sandbox."""
+    shell = sys.modules["IPython"].get_ipython()
+    for name in ("stdout", "stderr"):
+        sink = _Sink()
+        setattr(sys, name, sink)
+        shell.events.register("pre_run_cell", sink.reset)
     if sys.platform != "win32":
         import resource
 
