@@ -58,11 +58,16 @@ class Params(Mapping[str, Any]):
         return repr(self.__dict__)
 
 
+def plain(function: Any) -> Any:
+    """The Python function behind an already jitted one."""
+    return getattr(function, "py_func", function)
+
+
 def require_arguments(name: str, function: Any, arguments: str) -> None:
     """Refuse a function that cannot be called as ``name(arguments)``."""
     if not callable(function):
         raise ValueError(f"{name} must be a function {name}({arguments}), not {function!r}.")
-    signature = inspect.signature(getattr(function, "py_func", function))
+    signature = inspect.signature(plain(function))
     try:
         signature.bind(*arguments.split(","))
     except TypeError:
@@ -79,7 +84,7 @@ def on_arrays(function: Callable[..., Any], *arguments: Any, outputs: int = 0) -
     gives an array with a first axis of that length. Plain arithmetic runs on whole arrays;
     a function that branches or uses `math` is called point by point.
     """
-    function = getattr(function, "py_func", function)
+    function = plain(function)
 
     def mapped(change: Callable[[Any], Any], x: Any) -> Any:
         if isinstance(x, tuple):
@@ -128,7 +133,7 @@ def derivative(function: Callable[..., Any], a: Array, z: Any, p: Params) -> Arr
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            exact = np.imag(getattr(function, "py_func", function)(a + 1e-30j, z, p)) * 1e30
+            exact = np.imag(plain(function)(a + 1e-30j, z, p)) * 1e30
     except (TypeError, ValueError, IndexError):
         return slope
     noise = 8 * validate.EPS * abs(here) / step

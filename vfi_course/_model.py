@@ -222,6 +222,11 @@ class Model:
     def _mn(self) -> tuple[int, int]:
         return len(self._chain.P), math.prod(self._sizes)
 
+    @property
+    def _ages(self) -> list[int | None]:
+        """Every value that the argument ``age`` can take."""
+        return [*range(self.horizon)] if self.horizon else [None]
+
     def _outward(self, x: Array) -> Array:
         return np.swapaxes(x, -1, -2).reshape(*x.shape[:-2], *self._shape)
 

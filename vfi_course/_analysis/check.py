@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._functions import plain
 from .._kernels import threads
 from .._model import Model, as_tuple, like, points
 from .._savings import Savings
@@ -127,7 +128,7 @@ def _could_pass(
         low, high = model.limits(*here)
         if not low <= ahead[k] <= high:
             return False
-    reward = getattr(model.reward, "py_func", model.reward)
+    reward = plain(model.reward)
     extras = (
         [()]
         if model.decisions is None
@@ -231,7 +232,7 @@ def _shifts(solution: Solution, other: Solution) -> tuple[Array, float]:
     """How far the policy moves at each state, as a share of the range; and the value at most."""
     model = solution.model
     mesh = like(model.grid, np.meshgrid(*as_tuple(model.grid), indexing="ij"))
-    ages: Any = range(model.horizon) if model.horizon else [None]
+    ages = model._ages
     value = np.array([other.value_at(mesh, age=t) for t in ages]).reshape(solution.value.shape)
     policy = np.array([as_tuple(other.policy_at(mesh, age=t)) for t in ages])
     both = np.isfinite(value) & np.isfinite(solution.value)

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from .._functions import plain
+
 _LIBRARIES = ("math", "cmath", "numpy", "numba", "scipy", "builtins", "operator", "random")
 
 
@@ -30,11 +32,6 @@ def _names(code: types.CodeType) -> Iterator[str]:
 
 def _read(namespace: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
     return {name: namespace[name] for name in names if name in namespace}
-
-
-def plain(function: Any) -> Any:
-    """The Python function behind an already jitted one."""
-    return getattr(function, "py_func", function)
 
 
 def fingerprint(value: Any, names: tuple[str, ...] = (), seen: tuple[int, ...] = ()) -> Hashable:

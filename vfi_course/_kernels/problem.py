@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._functions import plain
 from .._model import Model, like, points
 from .._savings import Savings
 from .._validate import Array
 from . import crra
-from .freeze import plain
 from .rewards import Call, compiled, pack
 
 

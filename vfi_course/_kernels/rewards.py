@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from .._functions import MissingParameter, Params
+from .._functions import MissingParameter, Params, plain
 from .._validate import Array
-from .freeze import fingerprint, freeze, plain
+from .freeze import fingerprint, freeze
 from .jit import ROW
 from .logarithm import log
 

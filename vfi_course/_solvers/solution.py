@@ -169,7 +169,7 @@ class Solution:
 
     def _at_grid(self, name: str) -> Array:
         model = self.model
-        ages: Any = range(model.horizon) if model.horizon else [None]
+        ages = model._ages
         rows = np.array(
             [
                 [self._curve(name, s, as_tuple(model.grid), age) for s in range(model._mn[0])]
