@@ -1,5 +1,6 @@
 """A dynamic program, as data:  v(a, z) = max reward(a', a, z) + beta E[v(a', z') | z]."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, Self
@@ -27,7 +28,9 @@ def points(grid: Any) -> Array:
     """Return every point of a product of grids, one to a row; the last varies fastest."""
     if grid is None:
         return np.zeros((1, 0))
-    mesh = np.meshgrid(*as_tuple(grid), indexing="ij", copy=False)
+    if not isinstance(grid, tuple):
+        return grid[:, None].copy()
+    mesh = np.meshgrid(*grid, indexing="ij", copy=False)
     return np.stack(mesh, axis=-1).reshape(-1, len(mesh))
 
 
@@ -255,6 +258,15 @@ class Model:
         if np.isnan(bounds).any():
             raise ValueError("limits returned NaN; use -math.inf or math.inf for no limit.")
         return bounds
+
+    def _on(self, grid: Any) -> Self:
+        """``replace(grid=grid)`` for part of the model's own grid, which needs no validation."""
+        variant, kind = object.__new__(type(self)), type(self)
+        for name, value in vars(self).items():
+            if not isinstance(getattr(kind, name, None), functools.cached_property):
+                vars(variant)[name] = value
+        vars(variant).update(grid=grid, _arguments=self._arguments | {"grid": grid})
+        return variant
 
     def _periods(self) -> list[Self]:
         """The problem of each period, or just this one if there is no horizon."""

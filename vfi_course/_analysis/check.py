@@ -14,8 +14,8 @@ from .._kernels import threads
 from .._model import Model, as_tuple, like, points
 from .._savings import Savings
 from .._solvers.bellman import magnitude
-from .._solvers.grid import GridOperator
 from .._solvers.options import Options
+from .._solvers.searching import SearchOperator
 from .._solvers.solution import Solution
 from .._solvers.solve import solve_with
 from .._solvers.spot_check import Sample
@@ -184,7 +184,7 @@ def _structure(solution: Solution) -> Verdict:
         )
     else:
         value = np.array(solution._data["value"])
-    op = GridOperator(model, Options())
+    op = SearchOperator(model, Options())
     future = op.expect(value)
     sample, faults = Sample(op, future, 4_000_000), []
     if model.monotone and (evidence := sample.not_monotone(op.maximise(future, "divide").value)):
@@ -218,7 +218,7 @@ def _again(solution: Solution, model: Model, **changes: Any) -> Solution:
 
 def _improvable(solution: Solution, value: Array, search: str) -> tuple[int, float]:
     """In how many states `search` beats the solution's choice against `value`, and by how much."""
-    op = GridOperator(solution.model, Options())
+    op = SearchOperator(solution.model, Options())
     future, policy = op.expect(np.array(value)), solution._data["index"]
     best = op.maximise(future, op.safe if search == "auto" else search)
     held = op.rewards_of(policy) + np.take_along_axis(future, policy, axis=1)

@@ -7,10 +7,9 @@ import numpy as np
 from .. import _validate as validate
 from .._lottery import lottery, transitions
 from .._model import Model, as_tuple, like, points
-from .._solvers.grid import GridOperator
 from .._solvers.law import LawOperator
 from .._solvers.options import Options
-from .._solvers.spot_check import Sample
+from .._solvers.searching import SearchOperator
 
 
 def to_discrete_dp(model: Model) -> Any:
@@ -38,7 +37,7 @@ def to_discrete_dp(model: Model) -> Any:
     )
     order = np.arange(m * n).reshape(m, n).T.ravel()  # our number of each of their states
     if model.law is None:
-        rewards = Sample(GridOperator(model, Options()), np.zeros((m, n)), 2**62).rewards[order]
+        rewards = SearchOperator(model, Options()).tabulate(order)
         states, actions = np.nonzero(rewards > -np.inf)
         Q = sparse.kron(sparse.identity(n), P, format="csr")[actions * m + states % m]
     else:

@@ -6,12 +6,14 @@ It proves nothing: a search that is valid for any value has the last word.
 
 import math
 
-from .._validate import Array
-from .jit import claim, kernel, pointer
-from .problem import Problem
-from .search import argmax, locate, rewards
+import numpy as np
 
-BLOCK = 1024  # states in one task
+from .._validate import Array
+from .jit import claim, greater, kernel, lesser, pointer
+from .problem import Problem
+from .search import first_best, locate, rewards
+
+WIDTH = 4  # choices in a band
 
 
 @kernel
@@ -21,34 +23,31 @@ def search_band(
 ) -> int:  # fmt: skip
     """Improve `policy`. ``band[s, i]`` holds the rewards of the choices from ``first[s, i]`` on.
 
-    A band moves when it is new (`first` is negative) or its best choice is on its edge.
+    A band moves if it misses the last choice, or if its best choice is on its edge.
     """
-    m, n, width = band.shape
-    choices, evaluations = len(q.choices), 0
-    blocks = (n + BLOCK - 1) // BLOCK
+    m, n = policy.shape
+    top, size = len(q.choices) - WIDTH, q.choices.shape[1]
+    zero, width, evaluations = np.intp(0), np.intp(WIDTH), 0
     while True:
-        task = claim(control)
-        if task >= m * blocks or control[1]:
-            break
-        s, start = task % m, task // m * BLOCK
-        for i in range(start, min(start + BLOCK, n)):
-            kept, j, low = pointer(band, (s * n + i) * width), int(policy[s, i]), int(first[s, i])
-            stale, best = not low <= j < low + width or low < 0, -math.inf
+        s = claim(control)
+        if s >= m or control[1]:
+            return evaluations * len(q.decisions)
+        g, lows = pointer(policy, s * n), pointer(first, s * n)
+        v, u, w = pointer(value, s * n), pointer(reward, s * n), pointer(future, s * n)
+        for i in range(n):
+            kept, j, low = pointer(band, (s * n + i) * WIDTH), g[i], lows[i]
+            stale, best = (j < low) | (j >= low + WIDTH), -math.inf
             while True:
                 if stale:
-                    low = min(max(j - width // 2, 0), choices - width)
-                    x = pointer(q.choices, low * q.choices.shape[1])
-                    row = rewards(locate(q, s, i, scratch), x, width)
-                    for k in range(width):
+                    low = lesser(greater(j - WIDTH // 2, 0), top)
+                    row = rewards(locate(q, s, i, scratch), pointer(q.choices, low * size), width)
+                    for k in range(WIDTH):
                         kept[k] = row[k]
-                    evaluations += width
-                j = low + argmax(kept, pointer(future, s * choices + low), width)
-                total = kept[j - low] + future[s, j]
-                stale = best < total < math.inf and (
-                    0 < j == low or j == low + width - 1 < choices - 1
-                )
-                best = total
+                    evaluations += WIDTH
+                j = low + first_best(kept, pointer(w, low), zero, width)
+                total = kept[j - low] + w[j]
+                on_edge = (j == low) & (low > 0) | (j == low + WIDTH - 1) & (low < top)
+                stale, best = on_edge & (best < total) & (total < math.inf), total
                 if not stale:
                     break
-            value[s, i], reward[s, i], policy[s, i], first[s, i] = best, kept[j - low], j, low
-    return evaluations * len(q.decisions)
+            v[i], u[i], g[i], lows[i] = best, kept[j - low], j, low

@@ -23,8 +23,12 @@ def power(c: float, eta: float) -> float:
 
 
 def _row(p: Pointer, a: Pointer, z: Pointer, d: Pointer, x: Pointer, n: int, out: Pointer) -> None:
-    """A `ROW` function. `p` is (eta, price, weight, constant); `a` is (resources, limit)."""
-    eta, price, weight, constant, cash, limit = p[0], p[1], p[2], p[3], a[0], a[1]
+    """A `ROW` function. `p` is (eta, price, weight, constant, limit), and ``a[0]`` resources.
+
+    A limit that depends on the state is NaN in `p`, and stands in ``a[1]``.
+    """
+    eta, price, weight, constant, cash = p[0], p[1], p[2], p[3], a[0]
+    limit = p[4] if p[4] == p[4] else a[1]
     if eta == 1:
         whole = n & -4  # as many as fill vector registers
         for j in range(whole):

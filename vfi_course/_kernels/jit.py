@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-Pointer = Any  # to doubles. Indexing one has no bounds or sign test, so loops over it vectorise.
+Pointer = Any  # Indexing one has no bounds or sign test, so loops over it vectorise.
 DOUBLES = types.CPointer(types.float64)
 
 # row(params, a, z, fixed, choices, count, out): the rewards of `count` choices in one state.
@@ -62,7 +62,7 @@ def pointer(typing_context: Any, array: Any, offset: Any) -> Any:
             start = context.make_array(array)(context, builder, start).data
         return builder.gep(start, [arguments[1]])
 
-    return DOUBLES(array, types.intp), generate
+    return types.CPointer(array.dtype)(array, types.intp), generate
 
 
 @intrinsic
@@ -105,6 +105,20 @@ def fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
         )
 
     return types.float64(types.float64, types.float64, types.float64), generate
+
+
+def _extreme(comparison: str) -> Any:
+    def pick(typing_context: Any, a: Any, b: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.select(builder.icmp_signed(comparison, *arguments), *arguments)
+
+        return types.int64(types.int64, types.int64), generate
+
+    return intrinsic(pick)
+
+
+# `min` and `max` of two integers. Numba compiles its own anew for each pair of argument types.
+lesser, greater = _extreme("<"), _extreme(">")
 
 
 def _reinterpret(source: Any, target: Any) -> Any:

@@ -12,47 +12,40 @@ from .search import locate, rewards
 
 @kernel
 def outward(
-    q: Problem, discounted: Array, first: int, last: int, value: Array, future: Array,
-    policy: Array, scratch: Array, control: Array,
+    q: Problem, discounted: Array, first: int, last: int, future: Array,
+    value: Array, reward: Array, policy: Array, scratch: Array, control: Array,
 ) -> int:  # fmt: skip
-    """Improve `value` and `future` outside the solved points `first` to `last`.
+    """Extend the last four arrays from the solved points, `first` to `last`, to all others.
 
     Each search starts from the inner neighbour's choice and walks outward until the objective
-    falls. ``policy[s, side]`` starts as the choice at that side's edge.
+    falls. A state that finds nothing feasible that way takes its neighbour's value.
     """
     m, n = value.shape
-    x, evaluations = pointer(q.choices, 0), 0
+    x, w, P = pointer(q.choices, 0), pointer(future, 0), pointer(discounted, 0)
+    g, u, v = pointer(policy, 0), pointer(reward, 0), pointer(value, 0)
+    evaluations = 0
     while True:
-        side = claim(control)
-        if side >= 2:
-            break
-        step, end = (1, n) if side else (-1, -1)
-        chosen = pointer(scratch, 2 * n)  # the other thread must not share this cache line
-        for s in range(m):
-            chosen[s] = policy[s, side]
-        for i in range((last if side else first) + step, end, step):
+        up = claim(control)
+        if up >= 2:
+            return evaluations
+        step, edge, end = (1, last, n) if up else (-1, first, -1)
+        for i in range(edge + step, end, step):
             if control[1]:
                 break
             for s in range(m):
-                state, j, best = locate(q, s, i, scratch), int(chosen[s]), -math.inf
-                while first <= j < i if side else i < j <= last:
-                    # Two choices to a call, since the walk always needs at least two.
-                    low = min(max(min(j, j + step), 0), n - 2)
-                    u = rewards(state, pointer(x, low), np.intp(2))
-                    evaluations += 2
-                    near, far = j - low, min(max(j + step - low, 0), 1)
-                    here, beyond = u[near] + future[s, j], u[far] + future[s, low + far]
-                    if not here > best:
-                        break
-                    best, chosen[s] = here, j
-                    if not beyond > best or low + far == i:
-                        break
-                    best, chosen[s] = beyond, low + far
-                    j += 2 * step
-                value[s, i] = best if -math.inf < best < math.inf else value[s, i - step]
+                state, ahead, at = locate(q, s, i, scratch), pointer(w, s * n), s * n + i
+                j, ahead[i] = g[at - step] + step, -math.inf  # so the walk stops short of i
+                pair = rewards(state, pointer(x, j - up), np.intp(2))
+                held, trial = pair[1 - up], pair[up]
+                evaluations += 2
+                while trial + ahead[j] > held + ahead[j - step]:
+                    j += step
+                    held, trial = trial, rewards(state, pointer(x, j), np.intp(1))[0]
+                    evaluations += 1
+                best = held + ahead[j - step]
+                g[at], u[at], v[at] = j - step, held, best if abs(best) < math.inf else v[at - step]
             for s in range(m):
                 total = 0.0
                 for t in range(m):
-                    total += discounted[s, t] * value[t, i]
-                future[s, i] = total
-    return evaluations
+                    total += P[s * m + t] * v[t * n + i]
+                w[s * n + i] = total

@@ -70,27 +70,12 @@ def expect(P: Array, source: Pointer, out: Array) -> None:
 @kernel
 def gather(policy: Array, reward: Array, future: Array, out: Array) -> int:
     """``out[s, i] = reward[s, i] + future[s, policy[s, i]]``, in either precision."""
-    for s in range(len(policy)):
-        for i in range(policy.shape[1]):
-            out[s, i] = reward[s, i] + future[s, policy[s, i]]
-    return 0
-
-
-@kernel
-def howard(
-    steps: int, policy: Array, reward: Array, discounted: Array,
-    value: Array, future: Array, out: Array,
-) -> int:  # fmt: skip
-    """Apply the policy's operator to `value` `steps` times."""
     m, n = policy.shape
-    source = pointer(value, 0)
-    for _ in range(steps):
-        expect(discounted, source, future)
-        source = pointer(out, 0)
-        for s in range(m):
-            ahead, now, new = pointer(future, s * n), pointer(reward, s * n), pointer(out, s * n)
-            for i in range(n):
-                new[i] = now[i] + ahead[policy[s, i]]
+    for s in range(m):
+        g, now = pointer(policy, s * n), pointer(reward, s * n)
+        ahead, new = pointer(future, s * n), pointer(out, s * n)
+        for i in range(n):
+            new[i] = now[i] + ahead[g[i]]
     return 0
 
 
@@ -99,7 +84,7 @@ def howard_between(
     steps: int, cell: Array, weights: Array, factors: Array, reward: Array, discounted: Array,
     value: Array, future: Array, slopes: Array, out: Array,
 ) -> int:  # fmt: skip
-    """`howard` for choices between grid points, on a cubic spline or, without `factors`, a line.
+    """Howard steps between grid points, on a cubic spline or, without `factors`, a line.
 
     ``weights[s, i]`` apply to the rise over the choice's cell and to the slopes at its ends.
     """

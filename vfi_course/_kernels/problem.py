@@ -58,13 +58,12 @@ def lay_out(model: Model, row: int, nodes: Array | None = None) -> Problem:
     a = choices if nodes is None else np.array(nodes)[:, None]
     states, params = a[None], pack(model.params)
     if isinstance(model, Savings):
-        params = np.array([model.eta, model.price, model.weight, model.constant])
-        states = np.empty((model._mn[0], len(a), 2))
-        states[..., 0] = model._cash if nodes is None else model._resources_at(nodes, model._z())
-        if callable(model.limit):
-            states[..., 1] = model._limits_at(a[:, 0], model._z())[0]
-        else:
-            states[..., 1] = -math.inf if model.limit is None else model.limit
+        cash = model._cash if nodes is None else model._resources_at(nodes, model._z())
+        states, limit = cash[..., None], -math.inf if model.limit is None else model.limit
+        if callable(limit):
+            states = np.stack([cash, model._limits_at(a[:, 0], model._z())[0]], axis=-1)
+            limit = math.nan
+        params = np.array([model.eta, model.price, model.weight, model.constant, limit])
     elif model.limits is not None:
         bounds = model._limits_at(a[:, 0], model._z())
         states = np.stack(np.broadcast_arrays(a[:, 0], *bounds), axis=-1)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._validate import Array
-from .jit import Pointer, call_row, claim, helper, kernel, pointer, to_bits
+from .jit import Pointer, call_row, claim, greater, helper, kernel, lesser, pointer, to_bits
 from .plans import BISECT, CLIMB
 from .problem import Problem
 
@@ -48,21 +48,8 @@ def rewards(state: Any, x: Pointer, count: int) -> Pointer:
 
 
 @helper
-def argmax(u: Pointer, w: Pointer, count: int) -> int:
-    """The first j below `count` that maximises u[j] + w[j]."""
-    start, end = 0, count
-    if count > 24:
-        # Find the best chunk first. Doubles are compared as integers in the same order,
-        # because the compiler vectorises a maximum only over integers.
-        record = -(2**63)
-        for first in range(0, count, CHUNK):
-            top = -(2**63)
-            for j in range(first, min(first + CHUNK, count)):
-                total = u[j] + w[j]
-                bits = to_bits(total if total == total else math.inf)
-                top = max(top, bits ^ ((bits >> 63) & (2**63 - 1)))
-            if top > record:
-                record, start, end = top, first, min(first + CHUNK, count)
+def first_best(u: Pointer, w: Pointer, start: int, end: int) -> int:
+    """The first j in ``range(start, end)`` that maximises u[j] + w[j]."""
     best, highest = start, -math.inf
     for j in range(start, end):
         total = u[j] + w[j]
@@ -70,6 +57,25 @@ def argmax(u: Pointer, w: Pointer, count: int) -> int:
         best = j if total > highest else best
         highest = total if total > highest else highest
     return best
+
+
+@helper
+def argmax(u: Pointer, w: Pointer, count: int) -> int:
+    """`first_best` from 0 to `count`, for rows that may be long."""
+    start, end = 0, count
+    if count > 24:
+        # Find the best chunk first. Doubles are compared as integers in the same order,
+        # because the compiler vectorises a maximum only over integers.
+        record = -(2**63)
+        for first in range(0, count, CHUNK):
+            top = -(2**63)
+            for j in range(first, lesser(first + CHUNK, count)):
+                total = u[j] + w[j]
+                bits = to_bits(total if total == total else math.inf)
+                top = greater(top, bits ^ ((bits >> 63) & (2**63 - 1)))
+            if top > record:
+                record, start, end = top, first, lesser(first + CHUNK, count)
+    return first_best(u, w, np.intp(start), end)
 
 
 @helper
@@ -105,15 +111,15 @@ def bisect(state: Any, x: Pointer, w: Pointer, low: int, high: int) -> tuple[int
 @kernel
 def search(
     q: Problem, future: Array, visits: Array, blocks: Array,
-    scan: int | None, below: int, above: int,
+    scan: int | None, window: tuple[int, int] | None,
     value: Array, reward: Array, policy: Array, ceiling: Array, scratch: Array, control: Array,
 ) -> int:  # fmt: skip
     """Fill `value`, `reward` and `policy` at the visited states; return the evaluations.
 
     With `scan` None all choices between the bounds are tried, and no other scan is compiled.
-    If `below` is not negative, the search is local: it looks from `below` under to `above` over
-    the choice that bounds it. For a state with no feasible choice, `policy` and `ceiling` pass
-    on the bounds that the state was given; elsewhere both hold its choice.
+    With a `window` the search is local: it looks that far under and over the choice that bounds
+    it. For a state with no feasible choice, `policy` and `ceiling` pass on the bounds that the
+    state was given; elsewhere both hold its choice.
     """
     m, last, x = len(future), len(q.choices) - 1, pointer(q.choices, 0)
     evaluations = 0
@@ -126,13 +132,14 @@ def search(
         for visit in range(blocks[block], blocks[block + 1]):
             if control[1]:
                 return evaluations
-            i, left, right = visits[visit, 0], visits[visit, 1], visits[visit, 2]
+            entry = pointer(visits, 3 * visit)
+            i, left, right = np.intp(entry[0]), entry[1], entry[2]
             state = locate(q, s, i, scratch)
-            floor = 0 if left < 0 else int(policy[s, left])
-            top = last if right < 0 else max(int(ceiling[s, right]), floor)
+            floor = 0 if left < 0 else policy[s, left]
+            top = last if right < 0 else greater(ceiling[s, right], floor)
             low, high, how = floor, top, 0 if scan is None else scan
-            if below >= 0 and left >= 0:
-                low, high = max(floor - below, 0), min(floor + above, last)
+            if window is not None and left >= 0:
+                low, high = greater(floor - window[0], 0), lesser(floor + window[1], last)
             while True:
                 if scan is not None and how == CLIMB:
                     j, u, count = climb(state, x, w, low, high)
@@ -150,8 +157,10 @@ def search(
                 evaluations += count
                 # A shortcut that found nothing feasible, or a local search that ended on the
                 # edge of its window, gives way to a look at every choice.
-                shortcut = how == BISECT or below >= 0
-                on_edge = below >= 0 and (0 < j == low or j == high < last)
+                if scan is None and window is None:
+                    break
+                shortcut = how == BISECT or window is not None
+                on_edge = window is not None and (0 < j == low or j == high < last)
                 if not (on_edge or (shortcut and u + w[j] == -math.inf and high - low < last)):
                     break
                 low, high, how = 0, last, 0

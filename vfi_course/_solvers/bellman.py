@@ -74,6 +74,9 @@ class Operator:
         self.model, self.options = model, options
         self.discounted = self.xp.asarray(model.beta * model._chain.P)
 
+    def prepare(self) -> None:
+        """Called before many sweeps."""
+
     def sweep(self, value: Array, search: str) -> Sweep:
         raise NotImplementedError
 
@@ -122,7 +125,10 @@ class Operator:
             change = new - v
             # The part of the change that depends on the shock alone is summed in closed form.
             common = change.take(anchors)[:, None]
-            return new + self._forever @ common, (change - common) * weight
+            new += self._forever @ common
+            change -= common
+            change *= weight
+            return new, change
 
         value, excess = fixed_point(
             advance, sweep.value, 1.0, 150 if xp is np else 5000, patience=6, xp=xp

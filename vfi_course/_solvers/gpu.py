@@ -8,10 +8,9 @@ from typing import Any
 from .._kernels import plans
 from .._model import Model, as_tuple
 from .._validate import Array
-from .bellman import Operator, Sweep
-from .fixed_point import to_host
-from .grid import GridOperator
+from .bellman import Step, Sweep, repeated
 from .options import Options
+from .searching import SearchOperator
 
 LARGE = 1e9  # evaluations in one sweep from which "auto" prefers a GPU
 THREADS = 128  # in a block, which searches one state; a power of two
@@ -47,7 +46,7 @@ def wanted(model: Model, options: Options) -> bool:
     return work >= LARGE and suited and array_module() is not None
 
 
-class GpuOperator(GridOperator):
+class GpuOperator(SearchOperator):
     def __init__(self, model: Model, options: Options) -> None:
         from .._kernels.cuda import search_kernel
 
@@ -75,30 +74,16 @@ class GpuOperator(GridOperator):
         new, reward = xp.empty(value.shape), xp.empty(value.shape)
         policy, ceiling, tried = (xp.zeros(value.shape, dtype="int32") for _ in range(3))
         for visits in self.levels:
-            self.kernel[(len(visits), len(value)), THREADS](
-                *self.arrays,
-                self.table,
-                self.filled,
-                future,
-                visits,
-                new,
-                reward,
-                policy,
-                ceiling,
-                tried,
-            )
+            inputs = (*self.arrays, self.table, self.filled, future, visits)
+            launch = self.kernel[(len(visits), len(value)), THREADS]
+            launch(*inputs, new, reward, policy, ceiling, tried)
         if not self.filled:
             self.evaluations += int(tried.sum()) * len(self.problem.decisions)
         self.filled = self.table.size > 1
-        if not float(new.max()) < math.inf:
-            self.require_numbers(to_host(new), self.problem.choices, to_host(policy))
+        self.require_numbers(new, policy)
         return Sweep(new, reward, policy)
 
-    def matrix(self, sweep: Sweep) -> None:
-        """No linear solve on the device: policies are evaluated by iteration."""
-
-    def evaluate_policy(self, sweep: Sweep, slack: float, direct: bool) -> Array:
-        return Operator.evaluate_policy(self, sweep, slack, direct)
-
-    def choices(self, sweep: Sweep) -> dict[str, Array]:
-        return super().choices(sweep._replace(policy=to_host(sweep.policy)))
+    def follow(self, sweep: Sweep) -> Step:
+        m, n = sweep.policy.shape
+        chosen = sweep.policy + n * self.xp.arange(m)[:, None]
+        return repeated(lambda v: sweep.reward + (self.discounted @ v).take(chosen))

@@ -1,61 +1,37 @@
 """The Bellman operator when next period's state is chosen from the grid."""
 
 import functools
-import math
 from typing import Any
 
 import numpy as np
 
-from .._kernels import band, outward, plans, search, threads
+from .._kernels import band, outward, settle
 from .._kernels import policy as kernels
-from .._kernels.problem import Problem, bad_reward, lay_out, reward_address
 from .._lottery import transitions
-from .._model import Model, points
 from .._validate import Array
-from .bellman import Operator, Step, Sweep, compiled, repeated
-from .fixed_point import to_host
-from .options import NEED_CONCAVE, NEED_MONOTONE, SEARCHES, Options
+from .bellman import Step, Sweep
+from .searching import SearchOperator
 
-FEW_SHOCKS = 12  # with more, BLAS takes expectations faster than our own loop
-WINDOW = (5, 5)
+MANY_SHOCKS = 12  # with more, expectations take most of a Howard step
 
 
-def tabulate(problem: Problem, states: Array) -> Array:
-    """The rewards of every choice, a row for each of the flat state numbers in `states`."""
-    table = np.empty((len(states), len(problem.choices)))
-    work = table.size * len(problem.decisions)
-    threads.run(search.tabulate, (problem, states, table), 2 * table.shape[1], work)
-    return table
-
-
-def _blas_steps(
-    policy: Array, reward: Array, discounted: Array, times: int, value: Array, out: Array
-) -> None:
-    """Howard steps whose expectations are taken by BLAS, in the precision of the arrays."""
-    future = np.empty_like(out)
+def _steps(policy: Array, reward: Array, factors: list[Array], value: Array, times: int) -> Array:
+    """Howard steps in the precision of the arrays. The product of `factors` is beta P."""
+    futures = [np.empty((len(x), value.shape[1]), value.dtype) for x in factors]
+    out, product = np.empty_like(reward), np.matmul if len(policy) > 1 else np.multiply
     for _ in range(times):
-        kernels.gather(
-            policy.view(np.uint32), reward, np.matmul(discounted, value, out=future), out
-        )
+        for factor, future in zip(factors, futures):
+            value = product(factor, value, out=future)
+        kernels.gather(policy, reward, value, out)
         value = out
+    return value
 
 
-class GridOperator(Operator):
-    def __init__(self, model: Model, options: Options) -> None:
-        super().__init__(model, options)
-        self.problem = lay_out(model, reward_address(model))
-        self._last: Array | None = None  # the latest policy
-        self._band: tuple[Array, Array] | None = None
-        self._mostly_recurrent = False
-        self._choose_searches()
-
-    def _choose_searches(self) -> None:
-        name = self.options.search
-        self.monotone = self.model.monotone or name in NEED_MONOTONE
-        self.safe = "divide" if self.monotone and name != "local" else "brute"
-        if name not in ("auto", "local", *NEED_CONCAVE):
-            self.safe = name
-        self.fast = self.safe if name == "auto" else name
+class GridOperator(SearchOperator):
+    _last: Sweep | None = None
+    _close = False  # whether the last policy is likely to be right for the next value too
+    _band: tuple[Array, Array] | None = None
+    _mostly_recurrent = False
 
     def prepare(self) -> None:
         """Before many sweeps, choose what to remember: rewards near each choice, or all."""
@@ -65,124 +41,79 @@ class GridOperator(Operator):
         if self.options.stop == "span" and not self.options.patience and n > 32:
             self.fast = "near"
         if not self.monotone and 8 * m * n * n <= self.options.memory:
-            self.problem = q._replace(table=tabulate(q, np.arange(m * n)).reshape(m, n, n))
+            self.problem = q._replace(table=self.tabulate(np.arange(m * n)).reshape(m, n, n))
             self.evaluations += m * n * n * len(q.decisions)
 
-    def rewards_of(self, policy: Array) -> Array:
-        """The reward of the given choice in each state: a search that is bounded to just that."""
-        q, policy = self.problem, policy.astype(np.int32, order="C")
-        i = np.arange(policy.shape[1], dtype=np.int32)
-        stage = np.stack([i, i, i], axis=1), np.array([0, len(i)])
-        value, reward = np.empty((2, *policy.shape))
-        future = np.zeros((len(policy), len(q.choices)))
-        arguments = (q, future, *stage, plans.ALL, -1, -1, value, reward, policy, policy)
-        self.evaluations += threads.run(search.search, arguments, 2 * len(q.choices), 0)
-        return reward
-
-    def standing_still(self) -> Array | None:
-        """The value of keeping the state as it is for ever, if that is feasible everywhere."""
-        m, n = self.model._mn[0], self.problem.states.shape[1]
-        stay = np.arange(n) + (len(self.problem.choices) - n) // 2  # Chebyshev adds two ends
-        reward = self.rewards_of(np.tile(stay, (m, 1)))
-        return reward + to_host(self._forever) @ reward if np.isfinite(reward).all() else None
-
-    def maximise(self, future: Array, name: str) -> Sweep:
-        """The best grid point in each state, given the discounted value of each choice."""
-        q = self.problem
-        shape = (len(future), q.states.shape[1])
-        value, reward = np.empty(shape), np.empty(shape)
-        policy, ceiling = np.empty(shape, np.int32), np.empty(shape, np.int32)
-        order, scan = SEARCHES[name]
-        window = (self.options.window or WINDOW) if name == "local" else (-1, -1)
-        narrow = name in ("divide", "binary", "monotone-concave")
-        work = value.size * (16 if narrow else len(q.choices))
-        work *= 1 if q.table.size else len(q.decisions)
-        for stage in plans.plan(order, shape[1]):
-            arguments = (q, future, *stage, scan, *window, value, reward, policy, ceiling)
-            self.evaluations += threads.run(search.search, arguments, 2 * len(q.choices), work)
-        self._last = policy
-        self.require_numbers(value, q.choices, policy)
-        return Sweep(value, reward, policy)
-
-    def require_numbers(self, value: Array, choices: Array, policy: Array) -> None:
-        if not value.max() < math.inf:
-            s, i = np.argwhere(~(value < math.inf))[0]
-            raise bad_reward(self.model, s, self.state(i), choices[policy[s, i]])
-
-    def state(self, i: int) -> Any:
-        return points(self.model.grid)[i]
-
     def sweep(self, value: Array, search: str) -> Sweep:
-        future = self.expect(value)
-        if search == "near" and self._last is not None:
-            return self._search_near(future, self._last.copy())
-        return self.maximise(future, search)
+        future, last, sweep = self.expect(value), self._last, None
+        if last is not None and search == "near":
+            sweep = self._search_near(future, last)
+        elif last is not None and self._close and self.monotone:
+            sweep = self._settle(future, last)
+        self._last, self._close = sweep or self.maximise(future, search), search == "near"
+        return self._last
 
-    def _search_near(self, future: Array, policy: Array) -> Sweep:
-        q, work = self.problem, policy.size
+    def _search_near(self, future: Array, last: Sweep) -> Sweep:
+        shape, work = future.shape, future.size // 4
         if self._band is None:
-            width = 4 if self.monotone else 8
-            self._band = np.empty((*policy.shape, width)), np.full(policy.shape, -1, np.int32)
-            work *= 2 * width * len(q.decisions)
-        value, reward = np.empty(policy.shape), np.empty(policy.shape)
-        arguments = (q, future, *self._band, value, reward, policy)
-        self.evaluations += threads.run(band.search_band, arguments, 2 * len(q.choices), work)
-        self._last = policy
-        self.require_numbers(value, q.choices, policy)
-        return Sweep(value, reward, policy)
+            self._band = np.empty((*shape, band.WIDTH)), np.full(shape, -band.WIDTH, np.int32)
+            work *= 8 * band.WIDTH * len(self.problem.decisions)
+        sweep = Sweep(np.empty(shape), np.empty(shape), last.policy.copy())
+        self.run(band.search_band, future, *self._band, *sweep[:3], work=work)
+        self.require_numbers(sweep.value, sweep.policy)
+        return sweep
 
-    def spread(self, first: int, inner: Array, policy: Array) -> Array:
+    def _settle(self, future: Array, last: Sweep) -> Sweep | None:
+        """Prove the last policy optimal, with small repairs, or give up. Reuses its rewards."""
+        sweep = Sweep(np.empty(future.shape), last.reward, last.policy.copy())
+        work = 2 * future.size * len(self.problem.decisions)
+        self.run(settle.settle, future, *sweep[:3], work=work)
+        return None if np.isnan(sweep.value[:, 0]).any() else sweep
+
+    def spread(self, first: int, inner: Sweep) -> Array:
         """A value for every state, built on the solution `inner` for the points from `first` on."""
-        (m, n), last = self.model._mn, first + inner.shape[1] - 1
-        value = np.pad(inner, ((0, 0), (first, n - 1 - last)), mode="edge")
-        edges = np.ascontiguousarray(policy[:, [0, -1]] + first, np.intp)
-        arguments = (
-            self.problem,
-            self.discounted,
-            first,
-            last,
-            value,
-            self.discounted @ value,
-            edges,
-        )
-        self.evaluations += threads.run(outward.outward, arguments, 2 * n + m, 4 * value.size)
+        shape, last = self.model._mn, first + inner.value.shape[1] - 1
+        value, reward, future = np.empty(shape), np.empty(shape), np.empty(shape)
+        policy = np.empty(shape, np.int32)
+        known = (self.discounted @ inner.value, inner.value, inner.reward, inner.policy + first)
+        arrays: tuple[Array, ...] = (future, value, reward, policy)
+        for array, part in zip(arrays, known):
+            array[:, first : last + 1] = part
+        self.run(outward.outward, self.discounted, first, last, *arrays, work=3 * value.size)
+        self._last, self._close = Sweep(value, reward, policy), True
         return value
 
     def follow(self, sweep: Sweep) -> Step:
-        m, n = sweep.policy.shape
-        if self.xp is not np:
-            chosen = sweep.policy + n * self.xp.arange(m)[:, None]
-            return repeated(lambda v: sweep.reward + (self.discounted @ v).take(chosen))
-        if m > FEW_SHOCKS:
-            return compiled(
-                functools.partial(_blas_steps, sweep.policy, sweep.reward, self.discounted)
-            )
-        fixed = sweep.policy.view(np.uint32), sweep.reward, self.discounted
-        future = np.empty((m, n))
-        return compiled(lambda times, v, out: kernels.howard(times, *fixed, v, future, out))
+        return functools.partial(_steps, sweep.policy, sweep.reward, [self.discounted])
+
+    @functools.cached_property
+    def _rough_factors(self) -> list[Array]:
+        """beta P to about five digits. A chain from a smooth process is two thin matrices."""
+        left, sizes, right = np.linalg.svd(self.discounted)
+        rank = int((sizes > 1e-5).sum())
+        thin = [right[:rank], left[:, :rank] * sizes[:rank]]
+        factors = thin if 0 < rank < 0.4 * len(sizes) else [self.discounted]
+        return [np.where(abs(x) > 1e-9, x, 0).astype(np.float32) for x in factors]
 
     def hasten(self, sweep: Sweep) -> Step | None:
         """With many shocks expectations dominate, so add up the changes in single precision."""
         m, n = sweep.policy.shape
-        if m <= FEW_SHOCKS or m * m * n < 1e6 or self.xp is not np or not self.discrete:
+        if m <= MANY_SHOCKS or m * m * n < 1e6:
             return None
         exact = self.follow(sweep)
-        P = np.where(self.discounted > 1e-9, self.discounted, 0).astype(np.float32)
 
         def step(value: Array, times: int) -> Array:
             change = exact(value, 1) - value
             size = abs(change).max() or 1.0
             first = (change / size).astype(np.float32)
-            total = np.empty_like(first)
-            _blas_steps(sweep.policy, first, P, times - 1, first, total)
+            total = _steps(sweep.policy, first, self._rough_factors, first, times - 1)
             return value + np.multiply(size, total, dtype=float)
 
         return step
 
     def matrix(self, sweep: Sweep) -> Any:
-        return transitions(
-            self.discounted, sweep.policy[..., None, None], np.ones((len(sweep.policy), 1, 1, 1))
-        )
+        certain = np.ones((len(sweep.policy), 1, 1, 1))
+        return transitions(self.discounted, sweep.policy[..., None, None], certain)
 
     def evaluate_policy(self, sweep: Sweep, slack: float, direct: bool) -> Array:
         m, n = sweep.policy.shape
@@ -208,19 +139,3 @@ class GridOperator(Operator):
         while (discount := self.model.beta**periods) > 1e-20:
             value, ahead, periods = value + discount * value[ahead], ahead[ahead], 2 * periods
         return value[None]
-
-    def decide(self, chosen: Array) -> dict[str, Array]:
-        """The best decisions, given the next states in ``chosen[s, i, :]``."""
-        if self.model.decisions is None:
-            return {}
-        q, decision = self.problem, np.zeros(chosen.shape[:2], np.int32)
-        work = decision.size * len(q.decisions)
-        self.evaluations += threads.run(
-            search.decide, (q, chosen, decision), 2 * len(q.choices), work
-        )
-        return {"decision": decision}
-
-    def choices(self, sweep: Sweep) -> dict[str, Array]:
-        if self.model.decisions is None:
-            return {"index": sweep.policy}
-        return {"index": sweep.policy, **self.decide(self.problem.choices[sweep.policy])}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import curves, refine, threads
+from .._kernels import curves, refine
 from .._kernels import policy as kernels
 from .._kernels.problem import bad_reward, lay_out
 from .._lottery import lottery, transitions
@@ -17,11 +17,12 @@ from .._model import Model, as_tuple
 from .._savings import Savings
 from .._validate import Array
 from .basis import Basis
-from .bellman import Operator, Step, Sweep, compiled, repeated
-from .grid import FEW_SHOCKS, GridOperator
+from .bellman import Step, Sweep, compiled, repeated
 from .options import Options
+from .searching import SearchOperator
 
 DENSE = 150  # with no more states than this, a policy is evaluated by a dense linear solve
+FEW_SHOCKS = 12  # with more, BLAS takes expectations faster than our own loop
 
 
 def choice_bounds(model: Model, a: Array, z: Any) -> tuple[Array, Array]:
@@ -41,7 +42,7 @@ def no_choice(model: Model, s: int, a: float) -> ValueError:
     )
 
 
-class InterpolatedOperator(GridOperator):
+class InterpolatedOperator(SearchOperator):
     discrete = False
 
     def __init__(self, model: Model, options: Options, states: Array | None = None) -> None:
@@ -59,9 +60,6 @@ class InterpolatedOperator(GridOperator):
             s, i = np.argwhere(hopeless)[0]
             raise no_choice(self.model, s, self.state(i))
 
-    def prepare(self) -> None:
-        """A table of rewards at grid points would save little."""
-
     def state(self, i: int) -> Any:
         return self.states[i]
 
@@ -69,27 +67,14 @@ class InterpolatedOperator(GridOperator):
         curve = self.basis.fit(self.discounted @ value)
         new, reward, start, _ = self.maximise(curve[0], search)
         policy, cell = np.empty(new.shape), np.empty(new.shape, np.intp)
-        q, automatic = self.problem, self.options.optimizer == "auto"
-        arguments = (
-            q,
-            self.basis.kind,
-            self.basis.knots,
-            *curve,
-            self.low,
-            self.high,
-            start,
-            new,
-            reward,
-            policy,
-            cell,
-        )
-        scratch, work = 2 * len(q.choices) + 1, 100 * new.size * len(q.decisions)
+        automatic, work = self.options.optimizer == "auto", 100 * new.size
+        inputs = (self.basis.kind, self.basis.knots, *curve, self.low, self.high, start)
+        arguments = (*inputs, new, reward, policy, cell)
         if automatic and isinstance(self.model, Savings):
-            self.evaluations += threads.run(refine.first_order, arguments, scratch, work // 4)
+            self.run(refine.first_order, *arguments, work=work // 4)
         else:
-            self.evaluations += threads.run(
-                refine.golden_section, (*arguments, automatic), scratch, work
-            )
+            work *= len(self.problem.decisions)
+            self.run(refine.golden_section, *arguments, automatic, work=work)
         if not reward.max() < math.inf:
             s, i = np.argwhere(~(reward < math.inf))[0]
             raise bad_reward(self.model, s, self.state(i), policy[s, i])
@@ -108,10 +93,8 @@ class InterpolatedOperator(GridOperator):
         if basis.factors is not None:  # Hermite's form of the cubic
             bump, factors = width * t * (1 - t), basis.factors
             weights = np.stack([t * t * (3 - 2 * t), bump * (1 - t), -bump * t], axis=-1)
-        fixed, work = (
-            (cell, weights, factors, sweep.reward, self.discounted),
-            np.zeros((2, *x.shape)),
-        )
+        fixed = (cell, weights, factors, sweep.reward, self.discounted)
+        work = np.zeros((2, *x.shape))
         return compiled(lambda times, v, out: kernels.howard_between(times, *fixed, v, *work, out))
 
     def matrix(self, sweep: Sweep) -> Any:
@@ -124,7 +107,7 @@ class InterpolatedOperator(GridOperator):
     def evaluate_policy(self, sweep: Sweep, slack: float, direct: bool) -> Array:
         m, n = sweep.value.shape
         if m * n > DENSE or self.basis.kind == curves.SHAPE:
-            return Operator.evaluate_policy(self, sweep, slack, direct)
+            return super().evaluate_policy(sweep, slack, direct)
         weights = self.basis.interpolate(np.eye(n), sweep.policy.ravel()).T.reshape(m, n, 1, n)
         system = np.eye(m * n) - (self.discounted[:, None, :, None] * weights).reshape(m * n, -1)
         residual = self.follow(sweep)(sweep.value, 1) - sweep.value

@@ -59,7 +59,9 @@ class Residual:
         self.ahead = beta / (1 - beta)
         self.shift = self.ahead * (low + high) / 2
         # One sweep adds m + 1 terms of at most this size, each with a rounding error.
-        size = max(-lowest, float(sweep.value.max())) + max(self.largest, abs(self.shift))
+        highest = float(sweep.value.max())
+        size = max(-lowest, highest) + max(self.largest, abs(self.shift))
+        self.smallest = max(lowest, -highest, 0.0)  # no value is nearer to zero
         self.noise = (len(v) + 6) * EPS * size
         self.allowance = self.noise / (1 - beta)
         self.bound = self.ahead * self.span / 2 + self.allowance
@@ -68,6 +70,8 @@ class Residual:
         """Whether the residual is as small as the numbers in each state allow."""
         if self.largest > 4 * self.noise:
             return False
+        if self.largest <= 12 * EPS * self.smallest:  # the test below is sure to pass
+            return True
         scale = magnitude(self.sweep.value, self.sweep.reward, xp)
         return bool((xp.abs(self.change) <= 6 * EPS * scale).all())
 
@@ -168,7 +172,7 @@ class Iteration:
         op, o = self.op, self.op.options
         if o.patience is not None and self.still >= o.patience:
             return True
-        if self.draft and self.method == "auto" and op.discrete and self.moved < r.change.size / 20:
+        if self.draft and self.method == "auto" and op.discrete and self.moved < r.change.size / 5:
             return True
         if ahead is not None:
             return float(op.xp.abs(ahead - r.sweep.value + r.change).max()) < o.tol

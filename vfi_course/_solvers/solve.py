@@ -16,11 +16,11 @@ from .bellman import Operator, Sweep
 from .converge import converge, nodes_of, operator
 from .egm import EndogenousGrid
 from .fixed_point import to_host
-from .grid import GridOperator
 from .interpolated import InterpolatedOperator
 from .loop import DIVERGES, REFUTED
 from .options import NEED_CONCAVE, Options
 from .progress import Progress
+from .searching import SearchOperator
 from .solution import HISTORY, Solution
 from .spot_check import Sample
 
@@ -226,7 +226,7 @@ def _keep(op: Operator, value: Array, sweep: Sweep) -> dict[str, Array]:
 def _spot_check(op: Operator, ahead: Array, sweep: Sweep, concavity: bool) -> str | None:
     """Warn if concavity was declared falsely; return the evidence if monotonicity was."""
     model = op.model
-    if not isinstance(op, GridOperator) or isinstance(op, EndogenousGrid):
+    if not isinstance(op, SearchOperator) or isinstance(op, EndogenousGrid):
         return None
     proven = isinstance(model, Savings)  # its structure was read off the grid, not promised
     monotone = op.monotone and not (proven and model.monotone)

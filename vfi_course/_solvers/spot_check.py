@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.problem import bad_reward
 from .._validate import EPS, Array
-from .grid import GridOperator, tabulate
+from .searching import SearchOperator
 
 BUDGET = 30_000  # evaluations of the reward; a small problem is examined whole
 
@@ -15,17 +14,14 @@ BUDGET = 30_000  # evaluations of the reward; a small problem is examined whole
 class Sample:
     """The objective at evenly spread states, for the discounted values `future` of each choice."""
 
-    def __init__(self, op: GridOperator, future: Array, budget: int = BUDGET) -> None:
+    def __init__(self, op: SearchOperator, future: Array, budget: int = BUDGET) -> None:
         q, self.op = op.problem, op
         m, n = len(future), q.states.shape[1]
         count = min(max(budget // (len(q.choices) * len(q.decisions)), 6), m * n)
         spread = (np.arange(count) * (math.sqrt(5) - 1) / 2 % 1 * m * n).astype(np.intp)
         self.states = np.arange(count) if count == m * n else np.unique([*spread, m * n - 1])
-        self.rewards = tabulate(q, self.states)
+        self.rewards = op.tabulate(self.states)
         self.s, self.i = np.divmod(self.states, n)
-        if not self.rewards.max() < math.inf:
-            k, j = np.argwhere(~(self.rewards < math.inf))[0]
-            raise bad_reward(op.model, self.s[k], op.state(self.i[k]), q.choices[j])
         self.objective = self.rewards + future[self.s]
         self.best = self.objective.argmax(axis=1)
         rows = np.arange(len(self.best))

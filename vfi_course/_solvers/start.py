@@ -9,19 +9,17 @@ from .._model import Model, as_tuple, like
 from .._validate import Array
 
 
-def coarser(model: Model, smallest: int, factor: float = 8) -> Model | None:
-    """The model on about one in `factor` of its grid points, or None if it is small already."""
-    axes = as_tuple(model.grid)
-    if model._mn[1] <= smallest:
-        return None
+def thinned(grid: Any, factor: float) -> Any:
+    """About one in `factor` of the grid's points, with its ends; None if none can be spared."""
+    axes = as_tuple(grid)
     factor **= 1 / len(axes)
     counts = [min(len(axis), max(round(len(axis) / factor), 12)) for axis in axes]
-    if counts == list(model._sizes):
+    if counts == [len(axis) for axis in axes]:
         return None
     kept = [
         axis[np.linspace(0, len(axis) - 1, n).round().astype(int)] for axis, n in zip(axes, counts)
     ]
-    return model.replace(grid=like(model.grid, kept))
+    return like(grid, kept)
 
 
 def finite(value: Array) -> Array:
