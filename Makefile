@@ -10,7 +10,13 @@ BIN := .venv/bin
 	$(BIN)/python -m pip install -q --no-deps -e .
 	touch $@
 
-book: .venv/installed
+# Jupyter Book reruns a chapter only if its own code changed, so a change to the package starts afresh.
+_build/fresh: .venv/installed $(shell find vfi_course -name '*.py' -o -name '*.mplstyle')
+	rm -rf _build
+	mkdir _build
+	touch $@
+
+book: _build/fresh
 	$(BIN)/jupyter-book build . --warningiserror --keep-going
 	@echo "Open _build/html/index.html"
 
