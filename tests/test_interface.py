@@ -9,9 +9,19 @@ from pathlib import Path
 
 import vfi_course as vfi
 import vfi_course.course
+from vfi_course._analysis.cycles import Moments
+from vfi_course._analysis.equilibrium import Equilibrium
+from vfi_course._analysis.inequality import CrossSection
+from vfi_course._analysis.race import Entry
+from vfi_course._analysis.report import Finding, Report
+from vfi_course._analysis.simulate import Simulation
+from vfi_course._analysis.transition import Transition
+from vfi_course.course._cli import _parser
 
 PACKAGE = Path(vfi.__file__).parent
 MODULES = [vfi, vfi.grids, vfi.shocks, vfi.models, vfi_course.course]
+# Not exported, but users read the attributes of what functions return.
+RESULTS = [CrossSection, Entry, Equilibrium, Finding, Moments, Report, Simulation, Transition]
 
 
 def exported():
@@ -21,16 +31,30 @@ def exported():
                 yield f"{module.__name__}.{name}", thing
 
 
+def members(kind):
+    names = {*vars(kind), *getattr(kind, "__annotations__", ())}
+    return sorted(name for name in names if not name.startswith("_"))
+
+
 def interface():
     def call(thing):
         bare = [x.replace(annotation=x.empty) for x in inspect.signature(thing).parameters.values()]
         return str(inspect.Signature(bare))
 
+    def attributes(name, kind):
+        for member in members(kind):
+            value = vars(kind).get(member)
+            yield f"{name}.{member}" + (call(value) if inspect.isfunction(value) else "")
+
     for name, thing in exported():
         yield name + ("" if thing in (vfi.SolverWarning, vfi.Solution) else call(thing))
-        for member, value in sorted(vars(thing).items()) if inspect.isclass(thing) else ():
-            if not member.startswith("_"):
-                yield f"{name}.{member}" + (call(value) if inspect.isfunction(value) else "")
+        if inspect.isclass(thing):
+            yield from attributes(name, thing)
+    for kind in RESULTS:
+        yield from attributes(f"result {kind.__name__}", kind)
+    (commands,) = _parser()._subparsers._group_actions
+    for name, parser in commands.choices.items():
+        yield " ".join(["vfi-course", name, *parser._option_string_actions])
 
 
 def test_the_interface_is_the_recorded_one():
@@ -69,10 +93,6 @@ def test_heavy_libraries_wait_until_they_are_needed():
 
 def test_the_readme_example():
     scope = {}
-    exec(
-        re.search(r"```python\n(.*?)```", (PACKAGE.parent / "README.md").read_text("utf-8"), re.S)[
-            1
-        ],
-        scope,
-    )
+    text = (PACKAGE.parent / "README.md").read_text("utf-8")
+    exec(re.search(r"```python\n(.*?)```", text, re.S)[1], scope)
     assert vfi.check(scope["solution"]).ok

@@ -28,7 +28,7 @@ class Savings(Model):
     grid, beta, shock, params, horizon, by_age, survival, terminal
         As for `Model`, with one endogenous state.
     eta : float
-        Relative risk aversion, above zero.
+        Relative risk aversion, above zero. Consumption must be positive; below 1, it may be zero.
     price : float
         Price today of one unit of ``a_next``.
     limit : float or function ``limit(a, z, p)``, optional
@@ -142,7 +142,8 @@ def _limits(limit: Any, a: Any, z: Any, p: Any) -> tuple[Any, float]:
 def _reward(a_next: float, a: float, z: Any, p: Any, **form: Any) -> float:
     """The reward in plain Python. The solver uses the compiled one in `_kernels.crra`."""
     c, eta = form["resources"](a, z, p) - form["price"] * a_next, form["eta"]
-    if c <= 0 or (form["limit"] is not None and a_next < _limits(form["limit"], a, z, p)[0]):
+    barred = form["limit"] is not None and a_next < _limits(form["limit"], a, z, p)[0]
+    if barred or c < 0 or (c == 0 and eta >= 1):
         return -math.inf
     utility = math.log(c) if eta == 1 else c ** (1 - eta) / (1 - eta)
     return form["weight"] * utility + form["constant"]

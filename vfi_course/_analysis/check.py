@@ -1,11 +1,9 @@
 """The checks that Nakajima (2007) asks of every solution, done for you."""
 
 import dataclasses
-import html
 import math
 import warnings
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -22,43 +20,9 @@ from .._solvers.spot_check import Sample
 from .._solvers.start import finite
 from .._validate import EPS, Array, SolverWarning
 from .common import require_solution, subdivided
+from .report import Finding, Report
 
 AFFORDABLE = 5e9  # evaluations of the reward in one exhaustive sweep
-
-
-class Finding(NamedTuple):
-    name: str
-    ok: bool | None  # None if the check was not run
-    message: str
-
-
-@dataclasses.dataclass(frozen=True, repr=False)
-class Report:
-    findings: tuple[Finding, ...]
-
-    @property
-    def ok(self) -> bool:
-        return all(finding.ok is not False for finding in self.findings)
-
-    def __bool__(self) -> bool:
-        return self.ok
-
-    def __getitem__(self, name: str) -> Finding:
-        return {finding.name: finding for finding in self.findings}[name]
-
-    def _rows(self) -> Iterator[tuple[str, str, str]]:
-        words = {True: "ok", False: "PROBLEM", None: "not run"}
-        return ((words[ok], name, message) for name, ok, message in self.findings)
-
-    def __repr__(self) -> str:
-        return "\n".join("{:<8}{:<12}{}".format(*row) for row in self._rows())
-
-    def _repr_html_(self) -> str:
-        cell = '<td style="text-align: left">{}</td>'.format
-        rows = (
-            "<tr>" + "".join(cell(html.escape(x)) for x in row) + "</tr>" for row in self._rows()
-        )
-        return f'<table class="dataframe">{"".join(rows)}</table>'
 
 
 def check(solution: Solution, *, refine: bool = True) -> Report:
@@ -74,13 +38,14 @@ def check(solution: Solution, *, refine: bool = True) -> Report:
     ----------
     refine : bool
         Pass False if the state is discrete by nature. A grid of consecutive integers is never
-        refined.
+        refined. If it starts at zero, or has only two points, those ends are real constraints.
 
     Returns
     -------
     report
         It prints as a table. ``report.ok`` is False if any finding is a problem, and
-        ``report[name]`` has ``ok`` (None if not run) and ``message``.
+        ``report[name]``, like each of ``report.findings``, has ``name``, ``ok`` (None if not run)
+        and ``message``.
 
     Examples
     --------
@@ -94,13 +59,8 @@ def check(solution: Solution, *, refine: bool = True) -> Report:
         raise ValueError(missing)
     done = solution.converged
     tests = {"bounds": _bounds, "structure": _structure, "search": _search, "tolerance": _tolerance}
-    findings = [
-        Finding(
-            "converged",
-            done,
-            f"{'Converged' if done else 'Gave up'} after {solution.iterations:,} iteration(s).",
-        )
-    ]
+    ending = f"{'Converged' if done else 'Gave up'} after {solution.iterations:,} iteration(s)."
+    findings = [Finding("converged", done, ending)]
     with warnings.catch_warnings(), threads.limited():
         warnings.simplefilter("ignore", SolverWarning)
         findings += [Finding(name, *test(solution)) for name, test in tests.items()]
@@ -114,6 +74,11 @@ Verdict = tuple[bool | None, str]
 def _work(model: Model) -> float:
     m, n = model._mn
     return m * n * (m if model.law else n) * len(points(model.decisions)) * (model.horizon or 1)
+
+
+def _is_whole(axis: Array) -> bool:
+    """Whether `axis` is a run of integers, and so presumably discrete by nature."""
+    return bool((np.diff(axis) == 1).all() and axis[0] == round(axis[0]))
 
 
 def _could_pass(
@@ -153,9 +118,14 @@ def _bounds(solution: Solution) -> Verdict:
             else:
                 hits = np.argwhere(policies[k] == end)
                 count, sample = len(hits), hits[:: max(len(hits) // 50, 1)]
-                blocked = len(axis) > 1 and any(
-                    _could_pass(ages[t], (s, i), [x[t, s, i] for x in policies], k, sign)
-                    for t, s, i in sample
+                natural = _is_whole(axis) and (len(axis) <= 2 or (end == 0 and sign < 0))
+                blocked = (
+                    len(axis) > 1
+                    and not natural
+                    and any(
+                        _could_pass(ages[t], (s, i), [x[t, s, i] for x in policies], k, sign)
+                        for t, s, i in sample
+                    )
                 )
             if blocked:
                 which = f" of grid {k}" if len(policies) > 1 else ""
@@ -166,10 +136,8 @@ def _bounds(solution: Solution) -> Verdict:
         cure = "Widen the grid, or if this is a real constraint, declare it in the model."
         return False, " ".join([*faults, cure])
     if real:
-        return (
-            True,
-            f"{real:,} choice(s) sit on an end of the grid, where the model has a real constraint.",
-        )
+        where = "an end of the grid, where the model has a real constraint"
+        return True, f"{real:,} choice(s) sit on {where}."
     return True, "No choice is held back by an end of the grid."
 
 
@@ -177,13 +145,9 @@ def _structure(solution: Solution) -> Verdict:
     model = solution.model
     if isinstance(model, Savings) or not (model.monotone or model.concave):
         return True, "No property was taken on trust."
-    if model.horizon or solution._options.interpolation == "chebyshev":
-        value = model._inward(solution.value)
-        model, value = (
-            (model._at_age(0), value[min(1, len(value) - 1)]) if model.horizon else (model, value)
-        )
-    else:
-        value = np.array(solution._data["value"])
+    value = model._inward(solution.value)
+    if model.horizon:
+        model, value = model._at_age(0), value[min(1, len(value) - 1)]
     op = SearchOperator(model, Options())
     future = op.expect(value)
     sample, faults = Sample(op, future, 4_000_000), []
@@ -191,9 +155,9 @@ def _structure(solution: Solution) -> Verdict:
         faults.append(f"Declared monotone, but {evidence}.")
     if model.concave and (evidence := sample.not_concave()):
         faults.append(f"Declared concave, but {evidence}.")
-    return not faults, " ".join(
-        faults
-    ) or f"What was declared holds in {len(sample.states):,} sampled states."
+    if faults:
+        return False, " ".join(faults)
+    return True, f"What was declared holds in {len(sample.states):,} sampled states."
 
 
 def _again(solution: Solution, model: Model, **changes: Any) -> Solution:
@@ -240,9 +204,8 @@ def _shifts(solution: Solution, other: Solution) -> tuple[Array, float]:
         abs(policy[:, k].reshape(old.shape) - old)[both] / (axis[-1] - axis[0] or 1)
         for k, (old, axis) in enumerate(zip(as_tuple(solution.policy), as_tuple(model.grid)))
     ]
-    return np.append(np.max(shares, axis=0), 0), float(
-        abs(value[both] - solution.value[both]).max(initial=0)
-    )
+    gap = abs(value[both] - solution.value[both]).max(initial=0)
+    return np.append(np.max(shares, axis=0), 0), float(gap)
 
 
 def _motion(solution: Solution) -> float:
@@ -265,11 +228,8 @@ def _search(solution: Solution) -> Verdict:
     if _is_plain(solution):
         count, gain = _improvable(solution, solution._data["value"], "brute")
         if count:
-            return (
-                False,
-                f"An exhaustive sweep finds a better choice in {count:,} state(s), by up to "
-                f"{gain:.2g}.",
-            )
+            where = f"in {count:,} state(s), by up to {gain:.2g}"
+            return False, f"An exhaustive sweep finds a better choice {where}."
     else:
         shares, gap = _shifts(solution, _again(solution, model, method="auto", search="brute"))
         if solution._options.method == "egm":  # another approximation, so close is enough
@@ -291,28 +251,22 @@ def _tolerance(solution: Solution) -> Verdict:
     return not count, f"A smaller tolerance changes {moved}, and the value by {gap:.1e}."
 
 
+def _finer(grid: Any, least: int) -> Any:
+    """Each axis with twice the points, or about `least`, unless it is a run of integers."""
+
+    axes = [x if _is_whole(x) else subdivided(x, max(2, least // len(x))) for x in as_tuple(grid)]
+    return like(grid, axes)
+
+
 def _grid(solution: Solution) -> Verdict:
     model, options = solution.model, solution._options
 
-    def finer(grid: Any, least: int) -> Any:
-        discrete = [(np.diff(x) == 1).all() and x[0] == round(x[0]) for x in as_tuple(grid)]
-        return like(
-            grid,
-            [
-                x if skip else subdivided(x, max(2, least // len(x)))
-                for x, skip in zip(as_tuple(grid), discrete)
-            ],
-        )
-
     if isinstance(model.terminal, np.ndarray) and model.terminal.ndim:
         return None, "The terminal value is known only on this grid."
-    changes = {
-        "grid": finer(
-            model.grid, 200 if len(model._sizes) == 1 and not options.interpolation else 0
-        )
-    }
+    least = 200 if len(model._sizes) == 1 and not options.interpolation else 0
+    changes = {"grid": _finer(model.grid, least)}
     if model.decisions is not None:
-        changes["decisions"] = finer(model.decisions, 0)
+        changes["decisions"] = _finer(model.decisions, 0)
     fine = model.replace(**changes)
     if fine._sizes == model._sizes and points(fine.decisions).size == points(model.decisions).size:
         return None, "The grid is a run of integers, which is taken to be exact."
@@ -326,9 +280,12 @@ def _grid(solution: Solution) -> Verdict:
     except ValueError as error:
         return None, f"The model cannot be solved on a finer grid: {error}"
     shares, gap = _shifts(solution, refined)
-    ok = bool((shares > min(0.01, _motion(refined) / 2 + 1e-9)).mean() <= 0.02)
+    motion = _motion(refined)
+    ok = bool((shares > min(0.01, motion / 2 + 1e-9)).mean() <= 0.02)
     text = (
         f"A finer grid moves the policy by up to {shares.max():.2%} of the range, "
         f"and the value by {gap:.1e}."
     )
+    if not ok and motion < 0.02:
+        text += f" The state itself moves by at most {motion:.2%} in a period."
     return ok, text + ("" if ok else " Use more points.")

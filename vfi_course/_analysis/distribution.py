@@ -68,9 +68,7 @@ def _solve_directly(matrix: Any, classes: list[Array], mass: Array) -> Array:
             mass = mass + matrix[passing].T @ np.atleast_1d(spsolve(system.tocsc(), mass[passing]))
     for states in classes:
         share = np.ones(len(states))
-        if (
-            len(states) > 1
-        ):  # fix the share of the state with the most inflow, and solve for the rest
+        if len(states) > 1:  # fix the share of the state with the most inflow; solve for the rest
             inner = matrix[states][:, states]
             likely = share
             for _ in range(50):
@@ -78,9 +76,7 @@ def _solve_directly(matrix: Any, classes: list[Array], mass: Array) -> Array:
             rest = np.arange(len(states)) != likely.argmax()
             system = sparse.identity(len(states) - 1) - inner[rest][:, rest].T
             share[rest] = spsolve(system.tocsc(), inner[~rest][:, rest].toarray().ravel())
-        result[states] = (
-            share / share.sum() * mass[states].sum() if len(classes) > 1 else share / share.sum()
-        )
+        result[states] = share / share.sum() * (mass[states].sum() if len(classes) > 1 else 1)
     return result
 
 

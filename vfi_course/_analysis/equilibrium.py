@@ -159,5 +159,4 @@ def equilibrium(
         validate.warn(
             "At the equilibrium price the stationary distribution is not unique; use a finer grid."
         )
-    found = tried[price]
-    return Equilibrium(price, found.residual, len(tried), found.solution, found.distribution)
+    return replace(tried[price], solves=len(tried))

@@ -62,10 +62,8 @@ def race(
     (True, 3)
     """
     target = validate.number("target", target, above=0)
-    time_limit, max_n = (
-        validate.number("time_limit", time_limit, above=0),
-        validate.integer("max_n", max_n, 3),
-    )
+    time_limit = validate.number("time_limit", time_limit, above=0)
+    max_n = validate.integer("max_n", max_n, 3)
     measure = error or (lambda solution: float(np.nanmax(euler_errors(solution))))
 
     def timed(n: int, options: Mapping[str, Any]) -> tuple[Solution, float]:

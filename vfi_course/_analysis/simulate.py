@@ -9,7 +9,7 @@ import numpy as np
 from .. import _validate as validate
 from .._functions import on_arrays, require_arguments
 from .._kernels import paths as kernels
-from .._lottery import cells, lottery
+from .._lottery import lottery
 from .._model import Model, as_tuple, like, points
 from .._savings import Savings
 from .._solvers.solution import Solution, shock_lottery
@@ -19,7 +19,7 @@ from .common import moves, require_solution, subdivided
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    model: Model
+    _model: Model
     a: Any
     a_next: Any
     z: Any
@@ -28,7 +28,7 @@ class Simulation:
 
     def evaluate(self, function: Callable[..., Any]) -> Array:
         """Apply a function with the same arguments as the reward to every period of every path."""
-        model = self.model
+        model = self._model
         names = (
             ["d"] * (model.decisions is not None) + ["a_next"] * (model.law is None) + ["a", "z"]
         )
@@ -46,7 +46,7 @@ class Simulation:
 
     @property
     def consumption(self) -> Array:
-        model = self.model
+        model = self._model
         if not isinstance(model, Savings):
             raise AttributeError("Only a Savings model knows its consumption; use evaluate().")
         return self.evaluate(
@@ -74,6 +74,33 @@ def first_states(solution: Solution, start: Any) -> list[Array]:
             for x in axes
         ]
     return solution._states(start, "start")
+
+
+def _follow_grid(
+    solution: Solution, first: list[Array], shocks: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The states along each path, one array for each grid, and their flat indices."""
+    model = solution.model
+    state = np.empty(shocks.shape, np.intp)
+    state[:, 0] = _draw(*lottery(as_tuple(model.grid), first), rng.random(len(shocks)))
+    opening = solution._data["value"].reshape(-1, *model._mn)[0]
+    if (opening[shocks[:, 0], state[:, 0]] == -np.inf).any():
+        raise ValueError("No feasible plan exists from the first state; pass another start.")
+    index, weight = moves(solution)
+    kernels.follow_grid(index, cumulative(weight), shocks, rng.random(shocks[:, 1:].shape), state)
+    return np.moveaxis(points(model.grid)[state], -1, 0), state
+
+
+def _follow_curve(solution: Solution, first: Array, shocks: Array) -> tuple[Array, Array]:
+    """The same for a continuous policy, with the index of the nearest grid point."""
+    model, (axis,) = solution.model, as_tuple(solution.model.grid)
+    knots = subdivided(axis, max(10_000 // len(axis), 1))
+    at, ages = like(model.grid, [knots]), model._ages[: shocks.shape[1] - 1]
+    rows = [as_tuple(solution.policy_at(at, age=t))[0].reshape(len(knots), -1).T for t in ages]
+    a = np.empty(shocks.shape)
+    a[:, 0] = first
+    kernels.follow_curve(knots, np.array(rows, order="C"), shocks, a)
+    return a[None], np.searchsorted((axis[1:] + axis[:-1]) / 2, a, side="right")
 
 
 def simulate(
@@ -141,31 +168,11 @@ def simulate(
     shocks[:, 0] = _draw(*opening, rng.random(paths))
     kernels.draw_chain(cumulative(P), rng.random((paths, total)), shocks)
 
-    axes, age = as_tuple(model.grid), np.arange(total) if model.horizon else np.zeros(total, int)
     if solution._options.interpolation is None:
-        state = np.empty(shocks.shape, np.intp)
-        state[:, 0] = _draw(*lottery(axes, first), rng.random(paths))
-        if (
-            solution._data["value"].reshape(-1, *model._mn)[0, shocks[:, 0], state[:, 0]] == -np.inf
-        ).any():
-            raise ValueError("No feasible plan exists from the first state; pass another start.")
-        index, weight = moves(solution)
-        kernels.follow_grid(index, cumulative(weight), shocks, rng.random((paths, total)), state)
-        a = np.moveaxis(points(model.grid)[state], -1, 0)
+        a, state = _follow_grid(solution, first, shocks, rng)
     else:
-        knots = subdivided(axes[0], max(10_000 // len(axes[0]), 1))
-        ages: Any = range(periods) if model.horizon else [None]
-        at = like(model.grid, [knots])
-        table = np.array(
-            [as_tuple(solution.policy_at(at, age=t))[0].reshape(len(knots), -1).T for t in ages]
-        )
-        a = np.empty((1, *shocks.shape))
-        a[0, :, 0] = first[0]
-        kernels.follow_curve(knots, np.ascontiguousarray(table), shocks, a[0])
-        state = cells(
-            np.append(-np.inf, [*(axes[0][1:] + axes[0][:-1]) / 2, np.inf]), a[0]
-        )  # the nearest
-
+        a, state = _follow_curve(solution, first[0], shocks)
+    age = np.arange(total) if model.horizon else np.zeros(total, int)
     kept, d = np.s_[..., burn_in:total], None
     if model.decisions is not None:
         tables = [model._inward(x).reshape(-1, *model._mn) for x in as_tuple(solution.decision)]

@@ -52,9 +52,8 @@ class _Households:
         op = operator(self.model, self.options)
         if isinstance(op, EndogenousGrid):
             self.slope = op.marginal_value(self.policy)
-            for _ in range(
-                1000 if callable(op.model.limit) else 0
-            ):  # its multiplier needs settling
+            settling = 1000 if callable(op.model.limit) else 0  # for the limit's multiplier
+            for _ in range(settling):
                 self.slope = op.step(self.slope)[1]
 
     def policies(self, models: list[Model]) -> Array:
@@ -172,15 +171,8 @@ def transition(
         residual = (policy * mass).sum(axis=(1, 2)) - [supplied(x, t) for t, x in enumerate(prices)]
         size = abs(residual).max()
         if not best or size < abs(best[0].residual).max():
-            best[:] = [
-                Transition(
-                    prices,
-                    residual,
-                    model._outward(policy),
-                    model._outward(np.array(mass)),
-                    bool(size <= tol),
-                )
-            ]
+            arrays = model._outward(policy), model._outward(np.array(mass))
+            best[:] = [Transition(prices, residual, *arrays, bool(size <= tol))]
         return prices - np.linalg.solve(jacobian, residual), residual
 
     with threads.limited():

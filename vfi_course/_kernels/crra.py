@@ -42,11 +42,11 @@ def _row(p: Pointer, a: Pointer, z: Pointer, d: Pointer, x: Pointer, n: int, out
             c = cash - price * x[j]
             out[j] = constant - weight / c if (c > 0) & (x[j] >= limit) else -math.inf
     else:
-        scale = weight / (1 - eta)
+        scale, at_zero = weight / (1 - eta), 0.0 if eta < 1 else -math.inf
         for j in range(n):
             c = cash - price * x[j]
-            feasible = (c > 0) & (x[j] >= limit)
-            out[j] = scale * c * power(c, eta) + constant if feasible else -math.inf
+            utility = scale * c * power(c, eta) if c > 0 else at_zero
+            out[j] = utility + constant if (c >= 0) & (x[j] >= limit) else -math.inf
 
 
 @functools.cache

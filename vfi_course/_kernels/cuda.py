@@ -23,7 +23,7 @@ def reward(p, a, z, fixed, x):
 
 def _savings_reward(p: Any, a: Any, z: Any, fixed: Any, x: Any) -> float:
     c = a[0] - p[1] * x[0]
-    if c <= 0 or x[0] < (p[4] if p[4] == p[4] else a[1]):
+    if c < 0 or (c == 0 and p[0] >= 1) or x[0] < (p[4] if p[4] == p[4] else a[1]):
         return -math.inf
     return p[2] * (math.log(c) if p[0] == 1 else c ** (1 - p[0]) / (1 - p[0])) + p[3]
 

@@ -153,11 +153,16 @@ def _explain(name: str, function: Any, call: Call, params: Params, error: Except
         line = code.co_firstlineno
     noise = ("Failed in", "During:", "File ", "Pass ")
     reasons = [x.strip() for x in text.splitlines() if x.strip() and not x.startswith(noise)]
+    reason = reasons[0] if reasons else type(error).__name__
+    if reason.endswith(":") and len(reasons) > 1:
+        reason += " " + reasons[1].lstrip("> ")
+    if "getitem" in reason:
+        reason += "\nStates and shocks are floats, so write int(z) to use one as an index."
     wanted = f"a tuple of {call.results} numbers" if call.results else "one number"
     return ValueError(
         f"Numba cannot compile {name} at line {line} of {file}:\n"
         f"    {linecache.getline(file, int(line)).strip() or code.co_name}\n"
-        f"Its reason: {reasons[0] if reasons else type(error).__name__}\n"
+        f"Its reason: {reason}\n"
         f"{name} must return {wanted}, and may use numbers, tuples, math, most of NumPy and "
         "your own functions written the same way. Parameters are read as p.name."
     )

@@ -27,7 +27,12 @@ class EndogenousGrid(InterpolatedOperator):
 
     def __init__(self, model: Savings, options: Options) -> None:
         super().__init__(model, options)
-        self._require_choice(model._cash <= model.price * self.low)
+        self._require_choice(model._cash < model.price * self.low)
+        for s, i in np.argwhere(model._cash == model.price * self.low)[:1]:
+            raise ValueError(
+                f"The state {model._describe(s, model.grid[i])} has no feasible choice with "
+                "positive consumption, which method='egm' needs. Start the grid above it."
+            )
         self.returns, self.drift = model._slopes_at(model.grid, model._z())
         self.returns = self.returns * model.weight
         self.grid, self.cash = np.array(model.grid), np.array(model._cash)

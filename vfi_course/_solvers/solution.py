@@ -169,13 +169,8 @@ class Solution:
 
     def _at_grid(self, name: str) -> Array:
         model = self.model
-        ages = model._ages
-        rows = np.array(
-            [
-                [self._curve(name, s, as_tuple(model.grid), age) for s in range(model._mn[0])]
-                for age in ages
-            ]
-        )
+        axes, shocks = as_tuple(model.grid), range(model._mn[0])
+        rows = np.array([[self._curve(name, s, axes, age) for s in shocks] for age in model._ages])
         return model._outward(rows if model.horizon else rows[0]).copy()
 
     def _curve(

@@ -80,15 +80,8 @@ def main(arguments: list[str] | None = None) -> int:
         else:
             limits = Limits(options.timeout, options.notebook_timeout, options.max_memory * 1e6)
             seed = 1 + secrets.randbelow(10**9) if options.seed is None else abs(options.seed)
-            grade(
-                options.paths,
-                found,
-                options.csv,
-                limits,
-                options.max_size * 1e6,
-                seed,
-                options.force,
-            )
+            largest = options.max_size * 1e6
+            grade(options.paths, found, options.csv, limits, largest, seed, options.force)
     except (ValueError, OSError) as error:
         print(f"vfi-course: {error}", file=sys.stderr)
         return 2

@@ -53,17 +53,8 @@ def _mark(
     for name, points, _ in chapter.exercises:
         status, message = verdicts.get(name, ("unreadable", submission.fault or ""))
         more = f" Elsewhere: {notes[0]}" if notes and notes[0] != message else ""
-        rows.append(
-            Row(
-                student,
-                chapter.name,
-                name,
-                points * (status == "passed"),
-                points,
-                status,
-                message + more,
-            )
-        )
+        earned = points * (status == "passed")
+        rows.append(Row(student, chapter.name, name, earned, points, status, message + more))
     return rows, notes
 
 
