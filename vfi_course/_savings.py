@@ -21,12 +21,12 @@ class Savings(Model):
     this form gives first-order conditions, Euler errors and the endogenous grid method, and
     nothing has to be compiled. Monotonicity and concavity are worked out from the grid.
 
+    The arguments not listed here are those of `Model`, with one endogenous state.
+
     Parameters
     ----------
     resources : function
         ``resources(a, z, p)``: what there is to divide between consumption and saving.
-    grid, beta, shock, params, horizon, by_age, survival, terminal
-        As for `Model`, with one endogenous state.
     eta : float
         Relative risk aversion, above zero. Consumption must be positive; below 1, it may be zero.
     price : float

@@ -202,3 +202,48 @@ def test_a_million_points():
         abs(solution.policy - vfi.models.closed_form(model)[1]).max()
         < 1.5 * np.diff(model.grid).max()
     )
+
+
+def test_policy_iteration_on_a_system_too_large_to_factor(monkeypatch):
+    monkeypatch.setattr("scipy.sparse.linalg.splu", None)
+    model = vfi.models.stochastic_growth(n=5000)
+    exact = vfi.solve(model)
+    solution = vfi.solve(model, method="policy", guess=vfi.solve(model.replace(beta=0.9939)))
+    assert solution.converged and np.array_equal(solution.policy_index, exact.policy_index)
+
+
+def random_economy(seed):
+    """Monotone, but with jumps, several steady states, moving limits and hopeless states."""
+    rng = np.random.default_rng(seed)
+    m, n = rng.integers(1, 4), int(rng.choice([230, 700, 1900]))
+    jump, threshold = rng.choice([0, 0.05, 0.3]), rng.uniform(0.5, 3)
+    kept = rng.choice([0, 0.5, 0.9])
+    return vfi.Savings(
+        lambda k, z, p: z * k**0.33 * (1 + jump * (k > threshold)) + kept * k,
+        rng.choice([vfi.grids.even, vfi.grids.quadratic])(rng.choice([0, 0.05, 0.5]), 6, n),
+        beta=rng.choice([0.5, 0.9, 0.98]),
+        eta=rng.choice([0.5, 1, 2, 5]),
+        shock=(1 + rng.choice([0.01, 0.2]) * np.arange(m), random_chain(rng, m)),
+        limit=(lambda k, z, p: kept * k) if seed % 3 == 0 else None,
+    )
+
+
+@pytest.mark.filterwarnings("ignore:No state has a feasible plan")
+@pytest.mark.parametrize("seed", range(30))
+def test_the_default_survives_an_exhaustive_sweep(seed):
+    model = random_economy(seed)
+    solution, k, (z, P) = vfi.solve(model), model.grid, model.shock
+    dead = solution.value == -np.inf
+    future = np.where(dead @ P.T > 0, -np.inf, model.beta * np.where(dead, 0, solution.value) @ P.T)
+    assert solution.converged
+    for s in range(len(z)):
+        c = model.resources(k, z[s], None)[:, None] - k
+        allowed = (c >= 0) & (k >= (model.limit(k, 0, None)[:, None] if model.limit else 0))
+        with np.errstate(all="ignore"):
+            u = np.log(c) if model.eta == 1 else c ** (1 - model.eta) / (1 - model.eta)
+        objective = np.where(allowed, u, -np.inf) + future[:, s]
+        best, live = objective.max(axis=1), ~dead[:, s]
+        assert np.array_equal(best > -np.inf, live)
+        held = objective[live, solution.policy_index[live, s]]
+        assert held == pytest.approx(best[live], rel=1e-14, abs=1e-14)
+        assert abs(solution.value[live, s] - best[live]).max(initial=0) <= 2 * solution.error_bound

@@ -21,7 +21,8 @@ from .options import Options
 
 Step = Callable[[Array, int], Array]  # applies T_g to a value a number of times
 BLOCK = 12  # applications of T_g between two extrapolations
-DIRECT = 200_000  # most states for which a stalled evaluation falls back on a sparse LU
+DIRECT = 20_000  # with shocks and more states than this, a sparse LU fills in and takes minutes
+LAST_RESORT = 200_000  # most states for which a stalled iteration still falls back on it
 
 
 class Sweep(NamedTuple):
@@ -111,7 +112,8 @@ class Operator:
 
     def evaluate_policy(self, sweep: Sweep, slack: float, direct: bool) -> Array:
         """The value of following the policy for ever, to a residual of `slack` or of rounding."""
-        if direct and (solved := self._solve_directly(sweep)) is not None:
+        cheap = len(sweep.value) == 1 or sweep.value.size <= DIRECT
+        if direct and cheap and (solved := self._solve_directly(sweep)) is not None:
             return solved
         xp, step = self.xp, self.follow(sweep)
         stride = self.hasten(sweep)
@@ -133,7 +135,7 @@ class Operator:
         value, excess = fixed_point(
             advance, sweep.value, 1.0, 150 if xp is np else 5000, patience=6, xp=xp
         )
-        if excess > 8 and value.size <= DIRECT:
+        if excess > 8 and value.size <= LAST_RESORT:
             solved = self._solve_directly(sweep)
             return value if solved is None else solved
         return value

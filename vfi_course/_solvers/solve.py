@@ -58,7 +58,9 @@ def solve(
     model : Model
     method : {"auto", "value", "policy", "modified", "egm"}
         How the value is updated after each maximisation: not at all, by a linear solve, or by
-        `howard_steps` steps. "egm" is the endogenous grid method, for `Savings` models.
+        `howard_steps` steps. The linear solve is a sparse LU, or with shocks and over 20,000
+        states an iteration to rounding level. "egm" is the endogenous grid method, for `Savings`
+        models.
     search : str
         How the best grid point is found: "brute", "monotone", "concave", "monotone-concave",
         "binary", "local" or "divide". Naming a search declares what it assumes. "auto" divides
