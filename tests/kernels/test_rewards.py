@@ -55,6 +55,16 @@ def test_new_parameter_values_do_not_recompile():
     assert len(rewards._compiled) == before
 
 
+def test_a_loop_variable_named_like_a_parameter_does_not_recompile():
+    notebook = {}
+    exec("def reward(x, a, z, p): return -abs(x - p.target)", notebook)
+    sizes = set()
+    for notebook["target"] in 0.0, 0.5, 1.0:
+        assert choice(notebook["reward"], target=notebook["target"]) == notebook["target"]
+        sizes.add(len(rewards._compiled))
+    assert len(sizes) == 1
+
+
 def test_integer_and_array_parameters():
     def reward(x, a, z, p):
         return -abs(x - p.targets[p.which])

@@ -4,10 +4,11 @@ Numba treats global variables as constants. So `fingerprint` records everything 
 reads, and a compiled version is reused only while that record stays the same.
 """
 
+import dis
 import functools
 import math
 import types
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,12 @@ def _is_ours(value: Any) -> bool:
     return isinstance(value, types.FunctionType) and library not in _LIBRARIES
 
 
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names(constant)
+@functools.lru_cache(maxsize=256)
+def _names(code: types.CodeType) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The globals that `code` reads, and all its names: ``p.alpha`` reads no global ``alpha``."""
+    read = tuple(x.argval for x in dis.get_instructions(code) if x.opname == "LOAD_GLOBAL")
+    inner = [_names(x) for x in code.co_consts if isinstance(x, types.CodeType)]
+    return sum((x[0] for x in inner), read), sum((x[1] for x in inner), code.co_names)
 
 
 def _read(namespace: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
@@ -41,8 +43,8 @@ def fingerprint(value: Any, names: tuple[str, ...] = (), seen: tuple[int, ...] =
         return seen.index(id(value))
     inner = functools.partial(fingerprint, seen=(*seen, id(value)))
     if _is_ours(value):
-        names = tuple(_names(value.__code__))
-        reads = [*_read(value.__globals__, names).values(), value.__defaults__]
+        variables, names = _names(value.__code__)
+        reads = [*_read(value.__globals__, variables).values(), value.__defaults__]
         reads += [cell.cell_contents for cell in value.__closure__ or ()]
         return value.__code__, tuple(inner(x, names) for x in reads)
     if isinstance(value, types.ModuleType) and value.__name__.split(".")[0] not in _LIBRARIES:
@@ -77,12 +79,12 @@ def freeze(function: Any, jit: Callable[[Any], Any], replacements: Mapping[Any, 
         if not _is_ours(source):
             return value
         if id(source) not in done:
-            names = tuple(_names(source.__code__))
+            variables, names = _names(source.__code__)
             cells = tuple(types.CellType() for _ in source.__closure__ or ())
             scope = dict(source.__globals__)
             copy = types.FunctionType(source.__code__, scope, None, source.__defaults__, cells)
             done[id(source)] = jit(copy)  # before its helpers, which may call it back
-            scope.update({name: convert(x, names) for name, x in _read(scope, names).items()})
+            scope.update({name: convert(x, names) for name, x in _read(scope, variables).items()})
             for cell, original in zip(cells, source.__closure__ or ()):
                 cell.cell_contents = convert(original.cell_contents, names)
         return done[id(source)]
