@@ -168,6 +168,7 @@ def equilibria() -> Iterator[Row]:
 
 
 def threads() -> Iterator[Row]:
+    import numba
     import threadpoolctl
 
     plain, large = (
@@ -181,10 +182,15 @@ def threads() -> Iterator[Row]:
         yield versus(
             f"two threads, {name}", two, "one thread", one, differ(second, first.policy_index)
         )
-    matrix = np.ones((300, 300))
-    with threadpoolctl.threadpool_limits(8):
-        (blas,), _ = duel(lambda: (matrix @ matrix, vfi.solve(large)), rounds=7)
-    yield versus("17,820 x 5 after 8 BLAS threads", blas, "alone", two, "")
+    matrix, total = np.ones((300, 300)), numba.njit(parallel=True)(lambda x: (x * x).sum())
+
+    def after_other_threads() -> Any:  # whose pools spin for a while, waiting for more work
+        return matrix @ matrix, total(matrix), vfi.solve(large)
+
+    for name, count in ("BLAS and prange", None), ("8 BLAS threads and prange", 8):
+        with threadpoolctl.threadpool_limits(count, "blas"):
+            (crowded,), _ = duel(after_other_threads, rounds=7)
+        yield versus(f"17,820 x 5 after {name}", crowded, "alone", two, "")
     hogs = [
         subprocess.Popen([sys.executable, "-c", "while True: pass"])
         for _ in range(os.cpu_count() or 1)
@@ -220,7 +226,8 @@ def scaling() -> Iterator[Row]:
 
 
 def waiting() -> Iterator[Row]:
-    (ours, numba), _ = duel(lambda: fresh("import vfi_course"), lambda: fresh("import numba"))
+    programs = "import vfi_course", "import numba"
+    (ours, numba), _ = duel(*(lambda x=x: fresh(x) for x in programs), rounds=11)
     yield versus("import", ours, "import numba", numba, "")
     own = (
         "import math, numpy as np, vfi_course as vfi\n"
@@ -229,13 +236,14 @@ def waiting() -> Iterator[Row]:
         " shock=vfi.shocks.iid([0.9, 1.1])))"
     )
     built_in = "import vfi_course as vfi; vfi.solve(vfi.models.rbc_benchmark())"
-    with tempfile.TemporaryDirectory() as folder:
-        cache = os.environ | {"NUMBA_CACHE_DIR": folder}
-        yield alone("new process, new reward, empty caches", fresh(own, env=cache))
-        yield alone("new process, new reward", fresh(own, env=cache))
-        yield alone(
-            "new process, built-in model", duel(lambda: fresh(built_in, env=cache), rounds=3)[0][0]
-        )
+
+    def with_empty_caches() -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            fresh(own, env=os.environ | {"NUMBA_CACHE_DIR": folder})
+
+    times, _ = duel(with_empty_caches, lambda: fresh(own), lambda: fresh(built_in), rounds=3)
+    for name, time in zip(("new reward, empty caches", "new reward", "built-in model"), times):
+        yield alone(f"new process, {name}", time)
 
 
 def gpu() -> Iterator[Row]:

@@ -38,9 +38,7 @@ def with_checks(code: list[str], chapter: Chapter) -> list[Cell]:
         claimed = checked_in(source)
         if not claimed:
             cells.append(Cell(source))
-        elif any(
-            defines(source, x.name) for x in chapter.exercises
-        ):  # an answer typed into a check
+        elif any(defines(source, x.name) for x in chapter.exercises):  # an answer in a check
             cells.append(Cell(source.replace("@checks(", "(lambda *a, **k: None)(")))
     for exercise in chapter.exercises:
         places = [
@@ -116,21 +114,9 @@ def _run_once(
             cells=[*map(nbformat.v4.new_code_cell, sources)], metadata={"kernelspec": KERNEL}
         )
         nbformat.write(book, folder / "submission.ipynb")
-        command = [
-            sys.executable,
-            "-m",
-            "pytest",
-            "-p",
-            "nbval.plugin",
-            "-p",
-            f"{__package__}._watch",
-        ]
-        command += [
-            "--nbval-lax",
-            "--nbval-current-env",
-            "--nbval-cell-timeout=1e6",
-            "submission.ipynb",
-        ]
+        plugins = ["-p", "nbval.plugin", "-p", f"{__package__}._watch"]
+        flags = ["--nbval-lax", "--nbval-current-env", "--nbval-cell-timeout=1e6"]
+        command = [sys.executable, "-m", "pytest", *plugins, *flags, "submission.ipynb"]
         environment = {
             key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")
         }
@@ -138,8 +124,8 @@ def _run_once(
             "VFI_GRADING_LOG": str(log),
             "VFI_GRADING_SEED": str(seed),
             "VFI_PROGRESS": "0",
+            "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
         }
-        environment |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
         quiet = subprocess.DEVNULL
         process = psutil.Popen(
             command, cwd=folder, env=environment, stdin=quiet, stdout=quiet, stderr=quiet
