@@ -1,5 +1,6 @@
 """The comparisons. Each yields rows of the table, and runs in a process of its own."""
 
+import compileall
 import math
 import os
 import subprocess
@@ -226,24 +227,34 @@ def scaling() -> Iterator[Row]:
 
 
 def waiting() -> Iterator[Row]:
+    compileall.compile_dir(vfi.__path__[0], quiet=1)  # as pip does when it installs
     programs = "import vfi_course", "import numba"
     (ours, numba), _ = duel(*(lambda x=x: fresh(x) for x in programs), rounds=11)
     yield versus("import", ours, "import numba", numba, "")
-    own = (
+    template = (
         "import math, numpy as np, vfi_course as vfi\n"
         "def reward(x, k, z, p): return math.log(z * k**0.3 - x) if z * k**0.3 > x else -math.inf\n"
-        "vfi.solve(vfi.Model(reward, np.linspace(0.05, 0.5, 1000), beta=0.95, monotone=True,"
+        "vfi.solve(vfi.Model(reward, np.linspace(0.05, 0.5, {}), beta=0.95, monotone=True,"
         " shock=vfi.shocks.iid([0.9, 1.1])))"
     )
     built_in = "import vfi_course as vfi; vfi.solve(vfi.models.rbc_benchmark())"
 
-    def with_empty_caches() -> None:
+    def with_empty_caches(n: int) -> None:
         with tempfile.TemporaryDirectory() as folder:
-            fresh(own, env=os.environ | {"NUMBA_CACHE_DIR": folder})
+            fresh(template.format(n), env=os.environ | {"NUMBA_CACHE_DIR": folder})
 
-    times, _ = duel(with_empty_caches, lambda: fresh(own), lambda: fresh(built_in), rounds=3)
-    for name, time in zip(("new reward, empty caches", "new reward", "built-in model"), times):
+    runners = {
+        "new reward, 1,000 x 2, empty caches": lambda: with_empty_caches(1000),
+        "new reward, 20,000 x 2, empty caches": lambda: with_empty_caches(20_000),
+        "new reward, 1,000 x 2": lambda: fresh(template.format(1000)),
+    }
+    for name, time in zip(runners, duel(*runners.values(), rounds=3)[0]):
         yield alone(f"new process, {name}", time)
+    bare = "import numpy as np, textbook; textbook.evaluate_once(np.ones((1, 1)), np.zeros(1), 0.9)"
+    (ours, floor), _ = duel(
+        lambda: fresh(built_in), lambda: fresh(bare, cwd=os.path.dirname(__file__))
+    )
+    yield versus("new process, built-in model", ours, "one cached Numba loop", floor, "")
 
 
 def gpu() -> Iterator[Row]:

@@ -119,10 +119,12 @@ class Operator:
         stride = self.hasten(sweep)
         scale = magnitude(sweep.value, sweep.reward, xp)
         anchors = xp.arange(len(scale)) * scale.shape[1] + scale.argmin(axis=1)
-        weight = 1 / (2 * EPS * scale + slack)
+        weight = 1 / (4 * EPS * scale + slack)
+
+        strides = BLOCK if slack else 2 * BLOCK
 
         def advance(v: Array) -> tuple[Array, Array]:
-            v = step(v, BLOCK - 1) if stride is None else stride(v, 2 * BLOCK)
+            v = step(v, BLOCK - 1) if stride is None else stride(v, strides)
             new = step(v, 1)
             change = new - v
             # The part of the change that depends on the shock alone is summed in closed form.
@@ -135,7 +137,7 @@ class Operator:
         value, excess = fixed_point(
             advance, sweep.value, 1.0, 150 if xp is np else 5000, patience=6, xp=xp
         )
-        if excess > 8 and value.size <= LAST_RESORT:
+        if excess > 4 and value.size <= LAST_RESORT:
             solved = self._solve_directly(sweep)
             return value if solved is None else solved
         return value

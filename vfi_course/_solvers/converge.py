@@ -65,7 +65,9 @@ def converge(
         value, policy = start.from_guess(guess, model, nodes)
     elif coarse and options.interpolation != "chebyshev":
         with contextlib.suppress(ValueError):  # if the fault is real, the full grid will show it
-            ordered = model.monotone and model.decisions is None and model._mn[1] > SMALL
+            # Working outward must repay its compilation, which it does soonest without shocks.
+            large = model._mn[1] > (SMALL if seed or model.shock is None else STEP * SMALL)
+            ordered = large and model.monotone and model.decisions is None
             if automatic and ordered and not draft and isinstance(op, GridOperator):
                 seed = _coarser(op, max(model._mn[1] / SMALL, STEP), seed, report)
                 value = None if seed is None else _from_the_centre(op, seed, report)

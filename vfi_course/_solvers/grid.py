@@ -13,6 +13,7 @@ from .bellman import Step, Sweep
 from .searching import SearchOperator
 
 MANY_SHOCKS = 12  # with more, expectations take most of a Howard step
+CHEAP_SWEEP = 50_000  # evaluations: too few for a band to repay its compilation
 
 
 def _steps(policy: Array, reward: Array, factors: list[Array], value: Array, times: int) -> Array:
@@ -38,10 +39,12 @@ class GridOperator(SearchOperator):
         (m, n), q = self.model._mn, self.problem
         if self.options.search != "auto":
             return
-        if self.options.stop == "span" and not self.options.patience and n > 32:
+        dear = m * n * len(q.decisions) * (16 if self.monotone else n) >= CHEAP_SWEEP
+        if self.options.stop == "span" and not self.options.patience and n > 32 and dear:
             self.fast = "near"
         if not self.monotone and 8 * m * n * n <= self.options.memory:
-            self.problem = q._replace(table=self.tabulate(np.arange(m * n)).reshape(m, n, n))
+            table = self.tabulate(np.arange(m * n), check=False)  # a sweep will find any NaN
+            self.problem = q._replace(table=table.reshape(m, n, n))
             self.evaluations += m * n * n * len(q.decisions)
 
     def sweep(self, value: Array, search: str) -> Sweep:

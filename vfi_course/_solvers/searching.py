@@ -48,13 +48,13 @@ class SearchOperator(Operator):
         self.require_numbers(value, policy)
         return Sweep(value, reward, policy)
 
-    def tabulate(self, states: Array) -> Array:
+    def tabulate(self, states: Array, check: bool = True) -> Array:
         """The rewards of every choice, a row for each of the flat state numbers in `states`."""
         q = self.problem
         table = np.empty((len(states), len(q.choices)))
         work = table.size * len(q.decisions)
         threads.run(search.tabulate, (q, states, table), 2 * table.shape[1], work)
-        if not table.max() < math.inf:
+        if check and not table.max() < math.inf:
             k, j = np.argwhere(~(table < math.inf))[0]
             s, i = divmod(states[k], q.states.shape[1])
             raise bad_reward(self.model, s, self.state(i), q.choices[j])
