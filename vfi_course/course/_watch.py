@@ -22,9 +22,10 @@ def pytest_runtest_call(item: Any) -> None:
 def pytest_runtest_makereport(item: Any, call: Any) -> None:
     if call.when == "call":
         errors = [x for x in item.test_outputs or [] if x["output_type"] == "error"]
-        reason = (
-            f"{errors[0]['ename']}: {errors[0]['evalue'][:200]}" if errors else "it did not finish"
-        )
+        reason = "it did not finish"
+        if errors:  # Python 3.13 has a private name for one kind of syntax error
+            kind = errors[0]["ename"].replace("_IncompleteInputError", "SyntaxError")
+            reason = f"{kind}: {errors[0]['evalue'][:200]}"
         _log(ended=item.cell_num, error=reason if call.excinfo else None)
 
 
