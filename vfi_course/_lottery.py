@@ -15,6 +15,11 @@ def cells(axis: Array, x: Array) -> Array:
     return np.clip(np.searchsorted(axis, x, side="right") - 1, 0, max(len(axis) - 2, 0))
 
 
+def nearest(axis: Array, x: Array) -> Array:
+    """The index of the point of `axis` nearest to each `x`; the lower one in a tie."""
+    return np.searchsorted((axis[1:] + axis[:-1]) / 2, x)
+
+
 def lottery(axes: tuple[Array, ...], point: Any) -> tuple[Array, Array]:
     """Flat indices and weights of the neighbours, along a new last axis.
 

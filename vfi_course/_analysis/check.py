@@ -106,29 +106,32 @@ def _could_pass(
         return False
 
 
-def _bounds(solution: Solution) -> Verdict:
-    model, faults, real = solution.model, [], 0
+def _at_end(solution: Solution, k: int, sign: int) -> tuple[int, bool]:
+    """How many choices sit on an end of grid `k`, and whether only the grid holds them there."""
+    model = solution.model
+    if model.law is not None:
+        count = int(solution._beyond_grid(k, sign).sum())
+        return count, count > 0
+    axis = as_tuple(model.grid)[k]
+    end = axis[0 if sign < 0 else -1]
     policies = [model._inward(x).reshape(-1, *model._mn) for x in as_tuple(solution.policy)]
-    ages = model._periods()
-    for k, axis in enumerate(as_tuple(model.grid)):
+    hits = np.argwhere(policies[k] == end)
+    natural = _is_whole(axis) and (len(axis) <= 2 or (end == 0 and sign < 0))
+    if natural or len(axis) == 1:
+        return len(hits), False
+    ages, sample = model._periods(), hits[:: max(len(hits) // 50, 1)]
+    return len(hits), any(
+        _could_pass(ages[t], (s, i), [x[t, s, i] for x in policies], k, sign) for t, s, i in sample
+    )
+
+
+def _bounds(solution: Solution) -> Verdict:
+    axes, faults, real = as_tuple(solution.model.grid), [], 0
+    for k, axis in enumerate(axes):
         for word, end, sign in (("lower", axis[0], -1), ("upper", axis[-1], 1)):
-            if model.law is not None:
-                count = int(solution._beyond_grid(k, sign).sum())
-                blocked = count > 0
-            else:
-                hits = np.argwhere(policies[k] == end)
-                count, sample = len(hits), hits[:: max(len(hits) // 50, 1)]
-                natural = _is_whole(axis) and (len(axis) <= 2 or (end == 0 and sign < 0))
-                blocked = (
-                    len(axis) > 1
-                    and not natural
-                    and any(
-                        _could_pass(ages[t], (s, i), [x[t, s, i] for x in policies], k, sign)
-                        for t, s, i in sample
-                    )
-                )
+            count, blocked = _at_end(solution, k, sign)
             if blocked:
-                which = f" of grid {k}" if len(policies) > 1 else ""
+                which = f" of grid {k}" if len(axes) > 1 else ""
                 faults.append(f"The {word} bound{which}, {end:.6g}, binds in {count:,} state(s).")
             else:
                 real += count
@@ -253,14 +256,12 @@ def _tolerance(solution: Solution) -> Verdict:
 
 def _finer(grid: Any, least: int) -> Any:
     """Each axis with twice the points, or about `least`, unless it is a run of integers."""
-
     axes = [x if _is_whole(x) else subdivided(x, max(2, least // len(x))) for x in as_tuple(grid)]
     return like(grid, axes)
 
 
 def _grid(solution: Solution) -> Verdict:
     model, options = solution.model, solution._options
-
     if isinstance(model.terminal, np.ndarray) and model.terminal.ndim:
         return None, "The terminal value is known only on this grid."
     least = 200 if len(model._sizes) == 1 and not options.interpolation else 0

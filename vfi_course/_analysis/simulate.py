@@ -9,7 +9,7 @@ import numpy as np
 from .. import _validate as validate
 from .._functions import on_arrays, require_arguments
 from .._kernels import paths as kernels
-from .._lottery import lottery
+from .._lottery import lottery, nearest
 from .._model import Model, as_tuple, like, points
 from .._savings import Savings
 from .._solvers.solution import Solution, shock_lottery
@@ -100,7 +100,7 @@ def _follow_curve(solution: Solution, first: Array, shocks: Array) -> tuple[Arra
     a = np.empty(shocks.shape)
     a[:, 0] = first
     kernels.follow_curve(knots, np.array(rows, order="C"), shocks, a)
-    return a[None], np.searchsorted((axis[1:] + axis[:-1]) / 2, a, side="right")
+    return a[None], nearest(axis, a)
 
 
 def simulate(

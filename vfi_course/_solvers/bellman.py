@@ -21,6 +21,7 @@ from .options import Options
 
 Step = Callable[[Array, int], Array]  # applies T_g to a value a number of times
 BLOCK = 12  # applications of T_g between two extrapolations
+MANY_SHOCKS = 12  # with more, expectations take most of a Howard step, and BLAS beats our loops
 DIRECT = 20_000  # with shocks and more states than this, a sparse LU fills in and takes minutes
 LAST_RESORT = 200_000  # most states for which a stalled iteration still falls back on it
 
@@ -120,7 +121,6 @@ class Operator:
         scale = magnitude(sweep.value, sweep.reward, xp)
         anchors = xp.arange(len(scale)) * scale.shape[1] + scale.argmin(axis=1)
         weight = 1 / (4 * EPS * scale + slack)
-
         strides = BLOCK if slack else 2 * BLOCK
 
         def advance(v: Array) -> tuple[Array, Array]:

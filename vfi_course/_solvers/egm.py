@@ -28,7 +28,8 @@ class EndogenousGrid(InterpolatedOperator):
     def __init__(self, model: Savings, options: Options) -> None:
         super().__init__(model, options)
         self._require_choice(model._cash < model.price * self.low)
-        for s, i in np.argwhere(model._cash == model.price * self.low)[:1]:
+        if (penniless := model._cash == model.price * self.low).any():
+            s, i = np.argwhere(penniless)[0]
             raise ValueError(
                 f"The state {model._describe(s, model.grid[i])} has no feasible choice with "
                 "positive consumption, which method='egm' needs. Start the grid above it."

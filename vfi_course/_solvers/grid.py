@@ -9,10 +9,9 @@ from .._kernels import band, outward, settle
 from .._kernels import policy as kernels
 from .._lottery import transitions
 from .._validate import Array
-from .bellman import Step, Sweep
+from .bellman import MANY_SHOCKS, Step, Sweep
 from .searching import SearchOperator
 
-MANY_SHOCKS = 12  # with more, expectations take most of a Howard step
 CHEAP_SWEEP = 50_000  # evaluations: too few for a band to repay its compilation
 
 

@@ -17,12 +17,11 @@ from .._model import Model, as_tuple
 from .._savings import Savings
 from .._validate import Array
 from .basis import Basis
-from .bellman import Step, Sweep, compiled, repeated
+from .bellman import MANY_SHOCKS, Step, Sweep, compiled, repeated
 from .options import Options
 from .searching import SearchOperator
 
 DENSE = 150  # with no more states than this, a policy is evaluated by a dense linear solve
-FEW_SHOCKS = 12  # with more, BLAS takes expectations faster than our own loop
 
 
 def choice_bounds(model: Model, a: Array, z: Any) -> tuple[Array, Array]:
@@ -83,7 +82,7 @@ class InterpolatedOperator(SearchOperator):
 
     def follow(self, sweep: Sweep) -> Step:
         basis, x, cell = self.basis, sweep.policy, sweep.detail
-        if len(x) > FEW_SHOCKS or (basis.kind != curves.LINEAR and basis.factors is None):
+        if len(x) > MANY_SHOCKS or (basis.kind != curves.LINEAR and basis.factors is None):
             return repeated(
                 lambda v: sweep.reward + basis.evaluate(basis.fit(self.discounted @ v), x, cell)
             )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import _validate as validate
-from .._lottery import lottery, mix
+from .._lottery import lottery, mix, nearest
 from .._model import Model, as_tuple, like
 from .._savings import Savings
 from .._validate import Array
@@ -111,10 +111,7 @@ class Solution:
         if "index" in self._data:
             return self._indices(grid, self._data["index"])
         pairs = zip(as_tuple(grid), as_tuple(self.policy))
-        nearest = [
-            np.where(np.isnan(x), -1, np.searchsorted((a[1:] + a[:-1]) / 2, x)) for a, x in pairs
-        ]
-        return like(grid, nearest)
+        return like(grid, [np.where(np.isnan(x), -1, nearest(axis, x)) for axis, x in pairs])
 
     @functools.cached_property
     def decision_index(self) -> Any:
@@ -123,7 +120,7 @@ class Solution:
         flat = self._data["decision"]
         if self._options.interpolation == "chebyshev":  # that of the nearest node
             (axis,) = as_tuple(self.model.grid)
-            flat = flat[..., abs(axis[:, None] - Basis(axis, self._options).nodes).argmin(axis=1)]
+            flat = flat[..., nearest(Basis(axis, self._options).nodes, axis)]
         return self._indices(self.model.decisions, flat)
 
     @functools.cached_property
