@@ -34,8 +34,10 @@ class Savings(Model):
     limit : float or function ``limit(a, z, p)``, optional
         Lowest ``a_next`` allowed. Give it even if it is the grid's first point, so that
         `check` knows that it is a real constraint.
-    weight, constant : float
-        Scale and level of the reward. They change the value, never the policy.
+    weight : float
+        Scale of the reward, above zero. It does not scale a `terminal` value.
+    constant : float
+        Level of the reward. It changes the value, never the policy.
 
     Examples
     --------

@@ -46,8 +46,10 @@ def race(
         From names to the options of `solve`.
     error : function of a solution, optional
         By default its largest Euler error.
-    time_limit, max_n
-        A method gives up once a solve takes more seconds, or needs more points, than this.
+    time_limit : float
+        A method gives up once a solve takes more seconds than this.
+    max_n : int
+        It also gives up if it needs more points than this.
 
     Returns
     -------

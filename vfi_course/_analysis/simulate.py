@@ -125,9 +125,11 @@ def simulate(
         Length of each path; by default the horizon, or 1,000.
     paths : int
         Number of independent paths. With a horizon, they are those of survivors.
-    start, z : optional
-        The first state and shock value: one, or one for each path. By default the middle of the
-        grid (with a horizon, the state nearest zero), and the chain's stationary distribution.
+    start : number, array or a tuple of them, optional
+        The first state: one, or one for each path. By default the middle of the grid, or with
+        a horizon the state nearest zero.
+    z : number, array or a tuple of them, optional
+        The first value of the shock. By default it is drawn from the stationary distribution.
     burn_in : int
         Periods to run first and throw away.
     seed : int or None

@@ -40,8 +40,10 @@ class Solution:
         depends on next period's shock, its conditional mean.
     policy_index : array
         Index of the grid point at, or nearest to, `policy`; -1 where the value is ``-inf``.
-    decision, decision_index : array or None
-        The same for the model's decisions.
+    decision : array or None
+        The best of the model's decisions, if it has any.
+    decision_index : array or None
+        Its index in the grid of decisions.
     converged : bool
     iterations : int
         Sweeps on the model's own grid.

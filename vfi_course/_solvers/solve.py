@@ -93,8 +93,10 @@ def solve(
     optimizer : {"auto", "golden"}
         "auto" solves the first-order condition. "golden" is Heer and Maußner's method: golden
         section alone, and one curve through the policy even where it has a kink.
-    nodes, terms : int, optional
-        Chebyshev nodes (by default as many as grid points) and polynomials (as many as nodes).
+    nodes : int, optional
+        Chebyshev nodes; by default as many as grid points.
+    terms : int, optional
+        Chebyshev polynomials; by default as many as nodes.
     memory : float, default 512 MiB
         Budget in bytes for a table of rewards, which takes ``8 m n**2``. Without the table the
         answer is the same.

@@ -91,8 +91,10 @@ def checks(
         The student's function, which also names the exercise.
     hint : str
         Shown after a wrong answer.
-    rtol, atol : float
-        How close is close enough, as in ``np.allclose``.
+    rtol : float
+        Relative tolerance, as in ``np.allclose``.
+    atol : float
+        Absolute tolerance.
     cases : int
         How often to call the decorated function. It takes a random generator, whose seed is
         secret during grading, and returns ``(arguments, answer)``. A third item may map advice
