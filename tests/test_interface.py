@@ -62,7 +62,7 @@ def test_the_interface_is_the_recorded_one():
 
 
 def test_everything_public_is_documented():
-    page = (PACKAGE.parent / "book" / "api.md").read_text()
+    page = (PACKAGE.parent / "book" / "api.md").read_text().replace("()\n", "\n")
     for name, thing in exported():
         assert ">>>" in thing.__doc__, name
         assert f":: {name}\n" in page or f"automodule:: {name.rpartition('.')[0]}\n" in page, name
