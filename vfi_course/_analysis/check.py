@@ -106,7 +106,9 @@ def _could_pass(
         return False
 
 
-def _at_end(solution: Solution, k: int, sign: int) -> tuple[int, bool]:
+def _at_end(
+    solution: Solution, ages: list[Model], policies: list[Array], k: int, sign: int
+) -> tuple[int, bool]:
     """How many choices sit on an end of grid `k`, and whether only the grid holds them there."""
     model = solution.model
     if model.law is not None:
@@ -114,24 +116,25 @@ def _at_end(solution: Solution, k: int, sign: int) -> tuple[int, bool]:
         return count, count > 0
     axis = as_tuple(model.grid)[k]
     end = axis[0 if sign < 0 else -1]
-    policies = [model._inward(x).reshape(-1, *model._mn) for x in as_tuple(solution.policy)]
     hits = np.argwhere(policies[k] == end)
     natural = _is_whole(axis) and (len(axis) <= 2 or (end == 0 and sign < 0))
     if natural or len(axis) == 1:
         return len(hits), False
-    ages, sample = model._periods(), hits[:: max(len(hits) // 50, 1)]
+    sample = hits[:: max(len(hits) // 50, 1)]
     return len(hits), any(
         _could_pass(ages[t], (s, i), [x[t, s, i] for x in policies], k, sign) for t, s, i in sample
     )
 
 
 def _bounds(solution: Solution) -> Verdict:
-    axes, faults, real = as_tuple(solution.model.grid), [], 0
-    for k, axis in enumerate(axes):
+    model, faults, real = solution.model, [], 0
+    policies = [model._inward(x).reshape(-1, *model._mn) for x in as_tuple(solution.policy)]
+    ages = model._periods()
+    for k, axis in enumerate(as_tuple(model.grid)):
         for word, end, sign in (("lower", axis[0], -1), ("upper", axis[-1], 1)):
-            count, blocked = _at_end(solution, k, sign)
+            count, blocked = _at_end(solution, ages, policies, k, sign)
             if blocked:
-                which = f" of grid {k}" if len(axes) > 1 else ""
+                which = f" of grid {k}" if len(policies) > 1 else ""
                 faults.append(f"The {word} bound{which}, {end:.6g}, binds in {count:,} state(s).")
             else:
                 real += count
