@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._files import write_atomically
+from .._lottery import cells
 from .._model import Model, as_tuple
 from .._savings import Savings
 from .._solvers.converge import nodes_of
@@ -169,7 +170,7 @@ class _Skeleton(Model):
         rows = self._chain.values.reshape(self._mn[0], -1)
         s = (np.stack(as_tuple(z), axis=-1)[..., None, :] == rows).all(axis=-1).argmax(axis=-1)
         a, s = np.broadcast_arrays(a, s)
-        i = np.clip(np.searchsorted(self._nodes, a) - 1, 0, max(len(self._nodes) - 2, 0))
+        i = cells(self._nodes, a)
         j = np.minimum(i + 1, len(self._nodes) - 1)
         left, right = self._bounds[0][:, s, i], self._bounds[0][:, s, j]
         with np.errstate(invalid="ignore"):
